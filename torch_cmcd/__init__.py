@@ -1,0 +1,47 @@
+"""Differentiable metaplectic time-frequency analysis in PyTorch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import denoising, functional, kernels, nn, symplectic
+    from .denoising import denoise
+    from .grid import Grid
+    from .io.filters import load_filter, save_filter
+    from .symplectic.matrices import ConvolutionMatrices, WignerMatrices
+
+__all__ = [
+    "ConvolutionMatrices",
+    "Grid",
+    "WignerMatrices",
+    "denoise",
+    "denoising",
+    "functional",
+    "kernels",
+    "load_filter",
+    "nn",
+    "save_filter",
+    "symplectic",
+]
+
+# Names load on first use, so that `torch-cmcd --help` does not wait for torch.
+_HOMES = {
+    "ConvolutionMatrices": ".symplectic.matrices",
+    "Grid": ".grid",
+    "WignerMatrices": ".symplectic.matrices",
+    "denoise": ".denoising",
+    "load_filter": ".io.filters",
+    "save_filter": ".io.filters",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
