@@ -1,0 +1,72 @@
+"""Finding time in a file: which axis it runs along, and at what rate."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from .base import spans
+
+FEW_CHANNELS = 16
+
+_TIME_NAME = re.compile(r"(?:t|times?|time_?stamp|sec|secs|seconds?|zeit|temps|tiempo)(?:[\W_]+(.*))?", re.IGNORECASE)
+_UNIT = re.compile(r"(?<![a-z])(min|h|[mun]?s)(?:ecs?|econds?)?(?![a-z])")
+_SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+
+def time_axis(shape: tuple[int, ...], chosen: int | None, *, usual: int) -> int:
+    """The `chosen` axis; else the format's `usual` one if it is the longest; else the only long one."""
+    if chosen is not None:
+        if not -len(shape) <= chosen < len(shape):
+            raise ValueError(f"--axis {chosen} does not exist in an array of shape {shape}")
+        return chosen % len(shape)
+    length = max(shape)
+    if shape[usual] == length:
+        return usual % len(shape)
+    axis, channels = shape.index(length), math.prod(shape) // length
+    if channels > 1:
+        if channels > FEW_CHANNELS or length <= FEW_CHANNELS:
+            raise ValueError(f"the time axis of an array of shape {shape} is unclear: name it with --axis")
+        warnings.warn(f"taking axis {axis} of shape {shape} as the time axis; --axis names another", stacklevel=1)
+    return axis
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column or variable is named like `t`, `Time (ms)` or `time_s`."""
+    return _TIME_NAME.fullmatch(name) is not None
+
+
+def unit_in_seconds(label: str) -> float | None:
+    """The unit of time that a label names, if any."""
+    for spelling, prefix in {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m"}.items():
+        label = label.lower().replace(spelling, prefix)
+    match = _UNIT.search(label)
+    return _SECONDS[match[1]] if match else None
+
+
+class Clock:
+    """The steps of a sequence that may be the times of the samples, given as `read(start, stop)`."""
+
+    def __init__(self, read: Callable[[int, int], np.ndarray], length: int) -> None:
+        self.step = float(read(length - 1, length)[0] - read(0, 1)[0]) / max(length - 1, 1)
+        self.rising = self.step > 0
+        self.uneven_at: int | None = None
+        for start, stop in spans(length - 1):
+            steps = np.diff(read(start, stop + 1))
+            self.rising &= not (steps < 0).any()
+            uneven = np.flatnonzero(~(abs(steps - self.step) < self.step / 2))
+            if self.uneven_at is None and uneven.size:
+                self.uneven_at = start + int(uneven[0]) + 1
+
+    def sample_rate(self, unit: float | None) -> float | None:
+        """The mean rate in hertz. Without a unit, times are seconds, unless they just count the samples."""
+        if self.uneven_at is not None:
+            warnings.warn(
+                f"the times are not evenly spaced, first at sample {self.uneven_at}; the samples are treated as even",
+                stacklevel=1,
+            )
+        if not self.rising or (unit is None and self.step == 1):
+            return None
+        return float(f"{1 / (self.step * (unit or 1)):.7g}")  # Printed times are rounded.

@@ -1,0 +1,168 @@
+"""The syntax of text tables: encodings, rows, delimiters and numbers, as people really save them."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+_MARKS = {  # UTF-32 first, since its little-endian mark begins with that of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+# Around a value: spaces, quotes, a byte-order mark, no-break and zero-width spaces, and the end-of-file mark of DOS.
+PADDING = " \t\r\n\"'\ufeff\u00a0\udca0\u202f\u200b\x1a"
+COMMENT_MARKS = "#%"
+
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "i": "j", "I": "j", "d": "e", "D": "e"})
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*\Z')
+_WORD = re.compile(r'("[^"]*"|\S+ [+-] \S+[ij](?!\S)|[^\s\ufeff\x1a]+)')
+_COMMA_NUMBER = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
+
+
+def detect_encoding(path: Path) -> str:
+    """A codec that keeps any byte-order mark as text. Legacy code pages pass through UTF-8 as escaped bytes."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if b"\0" not in head:
+        return "utf-8"
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > 0.9 * len(high) and 0 not in low:
+            return encoding
+    raise ValueError("the file is binary, not text: if it is raw I/Q, pass --format cf32 or --format cs16")
+
+
+def rows(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    """Each row with its line end, and the number of its first line. A quoted cell may span lines."""
+    with path.open(encoding=encoding, errors="surrogateescape", newline="") as stream:
+        lines = enumerate(stream, 1)
+        try:
+            for number, row in lines:
+                if row.count('"') % 2 and not is_comment(row) and _OPEN_QUOTE.search(row):
+                    for _, line in lines:
+                        row += line
+                        if line.count('"') % 2:
+                            break
+                    else:
+                        raise ValueError(f"line {number} opens a quotation mark that is never closed")
+                yield number, row
+        except UnicodeDecodeError as error:
+            raise ValueError(f"the file is truncated or is not {encoding} text ({error.reason})") from error
+
+
+def is_comment(row: str) -> bool:
+    text = row.lstrip(PADDING)
+    return text.startswith(tuple(COMMENT_MARKS)) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)  # Spreadsheet errors.
+
+
+def has_content(row: str) -> bool:
+    return bool(row.strip(PADDING + ",;|")) and not is_comment(row)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How cells are parted (by white space if `delimiter` is None), and the decimal mark."""
+
+    delimiter: str | None
+    decimal: str
+
+    def split(self, row: str) -> list[str]:
+        """Gaps and cells in turn, with the cells at odd places. Joined, they give the row back."""
+        if self.delimiter is None:
+            return _WORD.split(row)
+        mark = re.escape(self.delimiter)
+        return ["", *re.split(f'({mark})(?=(?:[^"]*"[^"]*")*[^"]*\\Z)' if '"' in row else f"({mark})", row)]
+
+    def cells(self, row: str) -> list[str]:
+        """The bare values, without empty ones at the end."""
+        cells = [cell.strip(PADDING) for cell in self.split(row)[1::2]]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | complex | None:
+        """The value of a cell such as `-1.5`, `1,5E-3`, `1+2i` or `(1+2j)`; None if it is no number."""
+        if "_" in cell or (self.decimal == "," and "." in cell):
+            return None
+        cell = cell.replace(self.decimal, ".")
+        try:
+            return float(cell)
+        except ValueError:
+            if not re.match(r"\(?[-+\u2212\u2013]?\.?\d", cell):  # Python would read the names i and j as numbers.
+                return None
+        cell = re.sub(r" *([-+]) *", r"\1", cell.translate(_SPELLINGS)).replace("+-", "-")
+        try:
+            return complex(cell) if "j" in cell else float(cell)
+        except ValueError:
+            return None
+
+    def replace(self, cell: str, value: complex, *, imaginary_unit: str | None) -> str:
+        """The padded `cell` with a new value, in the fewest digits that give it back exactly."""
+        old = cell.strip(PADDING)
+        if self.number(old) == value:
+            return cell
+        new = f"{value.real}{value.imag:+}{imaginary_unit}" if imaginary_unit else f"{value.real}"
+        new = new.replace(".", self.decimal)
+        if old.startswith("("):
+            new = f"({new})"
+        if self.delimiter == self.decimal and '"' not in cell:
+            new = f'"{new}"'
+        return cell.replace(old, new, 1)
+
+
+def detect_dialect(sample: list[str], decimal: str | None) -> Dialect:
+    """The dialect of some rows with content. `decimal` settles what they leave open."""
+    body = [row.strip(" \r\n\ufeff") for row in sample[len(sample) // 2 :]]  # Clear of titles and headers.
+    delimiter = _delimiter(body, sample, decimal)
+    if decimal:
+        return Dialect(delimiter, decimal)
+    point, comma = Dialect(delimiter, "."), Dialect(delimiter, ",")
+    cells = [cell for row in sample for cell in point.cells(row)]
+    with_comma = [cell for cell in cells if "," in cell and comma.number(cell) is not None]
+    if len(with_comma) <= sum("." in cell and point.number(cell) is not None for cell in cells):
+        return point
+    if all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        raise ValueError(
+            f"the comma in {with_comma[0]!r} may mark decimals or thousands: "
+            "pass --decimal comma, or save the file without thousands separators"
+        )
+    return comma
+
+
+def _delimiter(body: list[str], sample: list[str], decimal: str | None) -> str | None:
+    unquoted = [re.sub(r'"[^"]*"', "x", row) for row in body]
+    for mark in ";|\t":
+        if 2 * sum(mark in row for row in unquoted) > len(body):
+            # Tabs that only indent or align leave no empty cells.
+            aligned = mark == "\t" and all(re.search(r"^\t|\t\t|[,;]\t", row) for row in body)
+            if not aligned:
+                return mark
+    if decimal == "," or not any("," in row for row in unquoted):
+        return None
+    if decimal == ".":
+        return ","
+    words = [word for row in unquoted for word in row.split()]
+    if not all(_COMMA_NUMBER.fullmatch(word) or re.fullmatch(r"\S+,\d+[-+]\d+,\S+[ij]", word) for word in words):
+        return ","
+    return None if len(words) > len(body) or _has_decimal_commas(sample) else ","
+
+
+def _has_decimal_commas(sample: list[str]) -> bool:
+    """Whether rows such as `12,5` are one number or two whole numbers."""
+    texts = [row.strip(PADDING) for row in sample]
+    numbers = [text for text in texts if _COMMA_NUMBER.fullmatch(text)]
+    if not numbers or any(re.search(r"^[-\u2212]0,|,0\d|[eE]", text) for text in numbers):
+        return True  # Nobody writes a whole number as -0 or 05.
+    if any(re.fullmatch(r"-?\d+,-\d+", text) for text in texts):
+        return False
+    first = [int(text.replace("\u2212", "-").partition(",")[0]) for text in numbers]
+    header = texts[: texts.index(numbers[0])][-1:]
+    if (header and "," in header[0]) or (len(first) > 2 and first == list(range(first[0], first[0] + len(first)))):
+        return False
+    example = next(text for text in numbers if "," in text)
+    raise ValueError(f"{example!r} may be one number or two columns: pass --decimal comma or --decimal point")

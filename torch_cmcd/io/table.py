@@ -1,0 +1,127 @@
+"""The structure of a text table: where its data begin, which columns are numbers, and what they are called."""
+
+import cmath
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import DiskArray
+from .base import spans
+from .cells import COMMENT_MARKS, PADDING, detect_dialect, detect_encoding, has_content, rows
+
+_SAMPLE_ROWS = 2000
+_BATCH = 4096
+_MISSING = re.compile(r"|-+|\?|#.*|n/?a|null|none", re.IGNORECASE)
+
+
+class Table:
+    """The layout of a table, and its numeric columns parsed into `values`, a `(rows, columns)` array on disk."""
+
+    def __init__(self, path: Path, decimal: str | None, scratch: Path) -> None:
+        self.path, self.encoding = path, detect_encoding(path)
+        head = list(islice(((n, row) for n, row in rows(path, self.encoding) if row.strip(PADDING)), _SAMPLE_ROWS))
+        sample = {number: row for number, row in head if has_content(row)}
+        if not sample:
+            raise ValueError("the file is empty but for blank lines and comments")
+        self.dialect = detect_dialect(list(sample.values()), decimal)
+        cells = {number: self.dialect.cells(row) for number, row in sample.items()}
+        self.numeric, typical = self._typical_row(list(cells.values()))  # Places of the numeric cells in a row.
+        self.width = max(map(len, (row for row in cells.values() if self._numeric_places(row) == self.numeric)))
+        self.first_line = next(number for number, row in cells.items() if self._is_data(row, typical))
+        self.labels = self._labels([row for number, row in head if number < self.first_line])
+        self.unread = [(place, cell) for place, cell in enumerate(typical) if place not in self.numeric]
+        self.faults: dict[int, str] = {}  # The first bad cell of each column, which matters only if it is used.
+        self.imaginary_unit: dict[int, str] = {}  # Of each complex column.
+        self.values = self._parse(scratch)
+
+    def _numeric_places(self, row: list[str]) -> tuple[int, ...]:
+        return tuple(place for place, cell in enumerate(row) if self.dialect.number(cell) is not None)
+
+    def _typical_row(self, sample: list[list[str]]) -> tuple[tuple[int, ...], list[str]]:
+        patterns = [self._numeric_places(row) for row in sample]
+        counts = Counter(pattern for pattern in reversed(patterns) if pattern)
+        if not counts:
+            raise ValueError(f"the file holds no column of numbers; a row reads {' '.join(sample[-1])[:60]!r}")
+        commonest = max(counts, key=lambda pattern: (counts[pattern], len(pattern)))
+        return commonest, next(
+            row for row, pattern in zip(sample[::-1], patterns[::-1], strict=True) if pattern == commonest
+        )
+
+    def _is_data(self, row: list[str], typical: list[str]) -> bool:
+        """Whether the data may begin here. A faulty first row must count, or it would pass for a header."""
+        if row == ["", *map(str, range(len(row) - 1))]:  # The header that pandas gives to unnamed columns.
+            return False
+        places = self._numeric_places(row)
+        if self.numeric[0] in places:
+            # A setting such as "Rate,1000" has a word where the rows have a date, or a number alone.
+            dated = self.numeric[0] > 0 and typical[0][:1].isdigit()
+            return row[0][:1].isdigit() if dated else len(row) <= self.width
+        cells = [cell for place, cell in enumerate(row) if place in self.numeric and place not in places]
+        return any(row) and len(row) > self.numeric[-1] and all(_MISSING.fullmatch(cell) for cell in cells)
+
+    def _labels(self, preamble: list[str]) -> list[list[str]]:
+        """For each numeric column, its cells in the last two header rows: a name, and perhaps a unit."""
+        headers = [self.dialect.cells(row.lstrip("\ufeff" + COMMENT_MARKS)) for row in preamble]
+        if self.dialect.delimiter is None:  # "time (s)" is one label.
+            headers = [re.findall(r"\S+(?: [(\[]\S*)?", " ".join(header)) for header in headers]
+        headers = [header for header in headers if self.numeric[-1] < len(header) <= self.width + 1][-2:]
+        return [[header[place] for header in headers] for place in self.numeric]
+
+    def _rows(self) -> Iterator[tuple[int, str, bool]]:
+        return ((n, row, n >= self.first_line and has_content(row)) for n, row in rows(self.path, self.encoding))
+
+    def _parse(self, scratch: Path) -> DiskArray:
+        parsed = (self._parse_row(number, row) for number, row, is_data in self._rows() if is_data)
+        count = 0
+        with scratch.open("wb") as stream:
+            while batch := list(islice(parsed, _BATCH)):
+                stream.write(np.array(batch, np.complex128).tobytes())
+                count += len(batch)
+        return DiskArray(scratch, np.dtype(np.complex128), (count, len(self.numeric)))
+
+    def _parse_row(self, number: int, row: str) -> list[complex]:
+        cells = self.dialect.cells(row)
+        if len(cells) > self.width and any(self.dialect.number(cell) is not None for cell in cells[self.width :]):
+            raise ValueError(f"line {number} has {len(cells)} cells where the others have {self.width}: mend it")
+        values = []
+        for column, place in enumerate(self.numeric):
+            cell = cells[place] if place < len(cells) else ""
+            value = self.dialect.number(cell)
+            if value is None or not cmath.isfinite(value):
+                self.faults.setdefault(column, f"line {number}, column {place + 1} {_fault(cell, value)}")
+                value = cmath.nan
+            elif isinstance(value, complex):
+                self.imaginary_unit.setdefault(column, "j" if "j" in cell.lower() else "i")
+            values.append(value)
+        return values
+
+    def write(self, path: Path, values: DiskArray) -> None:
+        """Copy the text, replacing the cells whose value has changed."""
+        changes = (
+            pair
+            for start, stop in spans(values.shape[0])
+            for pair in zip(self.values.read(start, stop).T, values.read(start, stop).T, strict=True)
+        )
+        with path.open("w", encoding=self.encoding, errors="surrogateescape", newline="") as stream:
+            for _, row, is_data in self._rows():
+                if is_data:
+                    parts = self.dialect.split(row)
+                    for column, (old, new) in enumerate(zip(*(part.tolist() for part in next(changes)), strict=True)):
+                        if old != new and not cmath.isnan(old):
+                            at = 2 * self.numeric[column] + 1
+                            unit = self.imaginary_unit.get(column, "i" if new.imag else None)
+                            parts[at] = self.dialect.replace(parts[at], new, imaginary_unit=unit)
+                    row = "".join(parts)
+                stream.write(row)
+
+
+def _fault(cell: str, value: complex | None) -> str:
+    if not cell:
+        return "is empty: fill it in, or remove the row if the file was truncated"
+    if value is None:
+        return f"holds {cell[:40]!r}, which is not a plain number: mend it, or start the line with #"
+    return f"is {'NaN' if cmath.isnan(value) else 'infinity'}: replace or cut it out"

@@ -1,0 +1,129 @@
+"""The signal in a CSV or other text table. Only its cells are rewritten; every other character stays."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import DiskArray
+from .axes import FEW_CHANNELS, Clock, is_time_name, time_axis, unit_in_seconds
+from .base import ReadOptions, SignalFile
+from .table import Table
+
+_PARTS = {"re": "im", "real": "imag", "i": "q", "inphase": "quadrature"}
+
+
+class TextFile(SignalFile):
+    """The signal in a table. A series is a numeric column or, if time runs along the rows, a row."""
+
+    def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
+        super().__init__(path, options, resources)
+        self.table = table = Table(path, options.decimal, self.scratch())
+        shape = table.values.shape
+        is_tall = (shape[1] <= FEW_CHANNELS and shape[0] > 1) or any(table.labels[-1])
+        axis = 0 if is_tall and options.axis is None else time_axis(shape, options.axis, usual=0)
+        self.array = DiskArray(table.values.path, table.values.dtype, shape, axis)
+        self.length = shape[axis]
+        self.labels = table.labels if axis == 0 else [[] for _ in range(shape[0])]
+        # What users call each series: its place in the file, from 1.
+        self.numbers = [place + 1 for place in (table.numeric if axis == 0 else range(shape[0]))]
+
+        chosen = [self._find(name) for name in options.columns or ()]
+        clocks = self._clocks([series for series in range(len(self.labels)) if series not in chosen])
+        self.series = chosen or [series for series in range(len(self.labels)) if series not in clocks]
+        columns = self.series if axis == 0 else range(shape[1])
+        for column, fault in table.faults.items():
+            if column in columns:
+                raise ValueError(fault)
+        self._check_unread(bool(chosen))
+        self.is_complex = any(column in table.imaginary_unit for column in columns)
+        self.stored_channels = len(self.series)
+        self.paired = not self.is_complex and (options.iq or self._order_as_parts())
+        if len(self.series) == 2 and not (self.paired or self.is_complex or chosen or any(self.labels[-1])):
+            warnings.warn(
+                "taking two unnamed columns as two real channels; pass --iq if they are I and Q", stacklevel=1
+            )
+        if clocks:
+            series = max(clocks, key=lambda series: (self._is_named_time(series), clocks[series].step != 1))
+            self.stored_rate = clocks[series].sample_rate(unit_in_seconds(" ".join(self.labels[series])))
+
+    def _find(self, name: str) -> int:
+        for series, labels in enumerate(self.labels):
+            if name.lower() in map(str.lower, labels):
+                return series
+        if name.isdecimal() and int(name) in self.numbers:
+            return self.numbers.index(int(name))
+        listing = ", ".join(" ".join([str(n), *names[:1]]) for n, names in zip(self.numbers, self.labels, strict=True))
+        raise ValueError(f"there is no numeric column {name!r}: choose with --columns among {listing}")
+
+    def _is_named_time(self, series: int) -> bool:
+        return any(map(is_time_name, self.labels[series]))
+
+    def _clocks(self, candidates: list[int]) -> dict[int, Clock]:
+        """The series that count time or samples: they rise evenly, or rise and come first or are named so."""
+        if len(self.labels) == 1 and not self.table.unread:
+            return {}
+        clocks = {}
+        for series in candidates:
+            clock = self._clock(series)
+            named = any(label.lower().startswith(("time", "sec")) or label == "t" for label in self.labels[series])
+            if named and self._is_named_time(series):
+                clocks[series] = clock
+            elif clock.rising and self.length > 2:
+                first = series == 0 and self.length > FEW_CHANNELS
+                if clock.uneven_at is None or first or self._is_named_time(series):
+                    clocks[series] = clock
+        return clocks
+
+    def _clock(self, series: int) -> Clock:
+        return Clock(lambda start, stop: self.array.read(start, stop)[series].real, self.length)
+
+    def _check_unread(self, chosen: bool) -> None:
+        """A column of values with units or separators must not be passed over in silence."""
+        doubtful = [
+            f"column {place + 1} holds {cell!r}, which is not a plain number"
+            for place, cell in self.table.unread
+            if re.match(r"[-+(]?\d", cell) and not re.search(r"\d[-/:]\d|\d\.\d+\.\d", cell)
+        ]
+        if not self.series:
+            raise ValueError(doubtful[0] if doubtful else "the table has times but no signal: name it with --columns")
+        if doubtful and not chosen:
+            raise ValueError(f"{doubtful[0]}: mend it, or name the signal with --columns")
+
+    def _order_as_parts(self) -> bool:
+        """Whether the series are named as real and imaginary parts. If so, put them in pairs."""
+        names = {}
+        for series in self.series:
+            for label in self.labels[series]:
+                words = re.sub(r"([a-z])([A-Z])", r"\1 \2", label).lower().replace("imaginary", "imag")
+                names[tuple(re.findall(r"[a-z]+|\d+", re.sub(r"in.phase", "inphase", words)))] = series
+        order = []
+        for name, series in names.items():
+            partner = tuple(_PARTS.get(word, word) for word in name)
+            if partner != name and partner in names:
+                order += [series, names[partner]]
+        if not order:
+            return False
+        if sorted(order) != sorted(self.series):
+            raise ValueError("real and imaginary parts stand beside other numbers: name the signal with --columns")
+        self.series = order
+        return True
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        block = self.array.read(start, stop)[self.series]
+        return block if self.is_complex else block.real.copy()
+
+    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+        values = self.array.rewrite(self.scratch(), self._merged(blocks))
+        self.table.write(path, DiskArray(values.path, values.dtype, values.shape))
+
+    def _merged(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        start = 0
+        for block in blocks:
+            merged = self.array.read(start, start + block.shape[-1])
+            merged[self.series] = block
+            start += block.shape[-1]
+            yield merged
