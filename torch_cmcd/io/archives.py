@@ -115,7 +115,10 @@ class MatFile(SignalFile):
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
         self.content = path.read_bytes()
-        if self.content.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+        if (
+            self.content.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave"))
+            or self.content[512:516] == b"\x89HDF"
+        ):
             raise ValueError("MATLAB 7.3 (HDF5) and Octave text files are not read: save it with save(name, '-v7')")
         try:
             listing = [entry for entry in scipy.io.whosmat(io.BytesIO(self.content)) if entry[2] in _MATLAB_NUMBERS]

@@ -28,6 +28,8 @@ AUDIO_FORMATS = {
 _PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _FLOATS = ("FLOAT", "DOUBLE")
 _UNCOMPRESSED = (*_PCM_BITS, *_FLOATS, "ULAW", "ALAW")
+# At their default quality these encoders add noise only 20 dB below the signal, which would undo the denoising.
+_COMPRESSION = {"VORBIS": 0.0, "MPEG_LAYER_III": 0.0, "OPUS": 0.5}
 _LARGEST_WAV = (1 << 32) - (1 << 16)
 
 
@@ -83,7 +85,10 @@ class AudioFile(SignalFile):
         return np.ascontiguousarray(self.sound.read(stop - start, self.dtype, always_2d=True).T)
 
     def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
-        _encode(path, blocks, self, self.sound.format, self.sound.subtype, self.sound.endian)
+        container, endian = self.sound.format, self.sound.endian
+        if (container, endian) == ("WAVEX", "BIG"):  # libsndfile reads this but writes it with the plain header only.
+            container = "WAV"
+        _encode(path, blocks, self, container, self.sound.subtype, endian)
 
 
 def write_audio(path: Path, blocks: Iterable[np.ndarray], source: SignalFile, format: str) -> None:
@@ -113,8 +118,9 @@ def _encode(
         blocks = clipped(blocks, -1, 1 - step, step)  # libsndfile would round down, which adds an offset.
     elif encoding not in _FLOATS:
         blocks = clipped(blocks, -1, 1)
+    layout = (rate, source.stored_channels, encoding, endian, container)
     try:
-        with _Stream(path, "w", rate, source.stored_channels, encoding, endian, container) as sound:
+        with _Stream(path, "w", *layout, compression_level=_COMPRESSION.get(encoding)) as sound:
             if isinstance(source, AudioFile) and container == source.sound.format:
                 _copy_tags(source.sound, sound)
             for block in blocks:

@@ -52,19 +52,20 @@ class Clock:
     def __init__(self, read: Callable[[int, int], np.ndarray], length: int) -> None:
         self.step = float(read(length - 1, length)[0] - read(0, 1)[0]) / max(length - 1, 1)
         self.rising = self.step > 0
-        self.uneven_at: int | None = None
+        self.uneven_at: int | None = None  # The sample after the step that strays most, if by half the mean or more.
+        worst = self.step / 2
         for start, stop in spans(length - 1):
             steps = np.diff(read(start, stop + 1))
             self.rising &= not (steps < 0).any()
-            uneven = np.flatnonzero(~(abs(steps - self.step) < self.step / 2))
-            if self.uneven_at is None and uneven.size:
-                self.uneven_at = start + int(uneven[0]) + 1
+            strays = np.nan_to_num(abs(steps - self.step))
+            if strays.max() >= worst:
+                worst, self.uneven_at = strays.max(), start + int(strays.argmax()) + 1
 
     def sample_rate(self, unit: float | None) -> float | None:
         """The mean rate in hertz. Without a unit, times are seconds, unless they just count the samples."""
         if self.uneven_at is not None:
             warnings.warn(
-                f"the times are not evenly spaced, first at sample {self.uneven_at}; the samples are treated as even",
+                f"the times are not evenly spaced, worst at sample {self.uneven_at}; the samples are treated as even",
                 stacklevel=1,
             )
         if not self.rising or (unit is None and self.step == 1):

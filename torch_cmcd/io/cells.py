@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,6 +94,7 @@ class Dialect:
         try:
             return float(cell)
         except ValueError:
+            cell = unicodedata.normalize("NFKC", cell)
             if not re.match(r"\(?[-+\u2212\u2013]?\.?\d", cell):  # Python would read the names i and j as numbers.
                 return None
         cell = re.sub(r" *([-+]) *", r"\1", cell.translate(_SPELLINGS)).replace("+-", "-")
@@ -123,15 +125,19 @@ def detect_dialect(sample: list[str], decimal: str | None) -> Dialect:
         return Dialect(delimiter, decimal)
     point, comma = Dialect(delimiter, "."), Dialect(delimiter, ",")
     cells = [cell for row in sample for cell in point.cells(row)]
-    with_comma = [cell for cell in cells if "," in cell and comma.number(cell) is not None]
-    if len(with_comma) <= sum("." in cell and point.number(cell) is not None for cell in cells):
-        return point
-    if all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+    with_point, with_comma = (
+        [cell for cell in cells if dialect.decimal in cell and dialect.number(cell) is not None]
+        for dialect in (point, comma)
+    )
+    dialect, marked = (comma, with_comma) if len(with_comma) > len(with_point) else (point, with_point)
+    # Points group thousands only where semicolons part the cells, and there small values have none.
+    may_group = dialect is comma or (delimiter == ";" and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells))
+    if may_group and marked and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked):
         raise ValueError(
-            f"the comma in {with_comma[0]!r} may mark decimals or thousands: "
-            "pass --decimal comma, or save the file without thousands separators"
+            f"{marked[0]!r} may hold a decimal mark or a thousands separator: "
+            f"pass --decimal {'comma' if dialect is comma else 'point'}, or save the file without separators"
         )
-    return comma
+    return dialect
 
 
 def _delimiter(body: list[str], sample: list[str], decimal: str | None) -> str | None:

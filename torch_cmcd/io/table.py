@@ -15,7 +15,7 @@ from .cells import COMMENT_MARKS, PADDING, detect_dialect, detect_encoding, has_
 
 _SAMPLE_ROWS = 2000
 _BATCH = 4096
-_MISSING = re.compile(r"|-+|\?|#.*|n/?a|null|none", re.IGNORECASE)
+_MISSING = re.compile(r"|\?|#.*|n/?a|null|none", re.IGNORECASE)
 
 
 class Table:
@@ -47,21 +47,21 @@ class Table:
         if not counts:
             raise ValueError(f"the file holds no column of numbers; a row reads {' '.join(sample[-1])[:60]!r}")
         commonest = max(counts, key=lambda pattern: (counts[pattern], len(pattern)))
-        return commonest, next(
-            row for row, pattern in zip(sample[::-1], patterns[::-1], strict=True) if pattern == commonest
-        )
+        return commonest, dict(zip(patterns, sample, strict=True))[commonest]
 
     def _is_data(self, row: list[str], typical: list[str]) -> bool:
         """Whether the data may begin here. A faulty first row must count, or it would pass for a header."""
         if row == ["", *map(str, range(len(row) - 1))]:  # The header that pandas gives to unnamed columns.
             return False
+        if not row or (self.numeric[0] > 0 and typical[0][:1].isdigit()):  # Rows that begin with a date.
+            return len(row) > 1 and row[0][:1].isdigit()
         places = self._numeric_places(row)
         if self.numeric[0] in places:
-            # A setting such as "Rate,1000" has a word where the rows have a date, or a number alone.
-            dated = self.numeric[0] > 0 and typical[0][:1].isdigit()
-            return row[0][:1].isdigit() if dated else len(row) <= self.width
-        cells = [cell for place, cell in enumerate(row) if place in self.numeric and place not in places]
-        return any(row) and len(row) > self.numeric[-1] and all(_MISSING.fullmatch(cell) for cell in cells)
+            return len(row) <= self.width
+        others = [cell for place, cell in enumerate(row) if place in self.numeric and place not in places]
+        # Beside a number, a word makes a setting such as "Rate,1000", but "about 0.5" is a faulty value.
+        faulty = (_MISSING.fullmatch(cell) or (places and re.search(r" -?\d[\d.,]*$", cell)) for cell in others)
+        return len(row) > self.numeric[-1] and all(faulty)
 
     def _labels(self, preamble: list[str]) -> list[list[str]]:
         """For each numeric column, its cells in the last two header rows: a name, and perhaps a unit."""
@@ -87,6 +87,8 @@ class Table:
         cells = self.dialect.cells(row)
         if len(cells) > self.width and any(self.dialect.number(cell) is not None for cell in cells[self.width :]):
             raise ValueError(f"line {number} has {len(cells)} cells where the others have {self.width}: mend it")
+        if cells and cells[0].lower() in ("total", "sum", "mean", "average"):
+            raise ValueError(f"line {number} is a summary, not a sample: remove it, or start it with #")
         values = []
         for column, place in enumerate(self.numeric):
             cell = cells[place] if place < len(cells) else ""

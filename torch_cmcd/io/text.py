@@ -36,7 +36,7 @@ class TextFile(SignalFile):
         self.series = chosen or [series for series in range(len(self.labels)) if series not in clocks]
         columns = self.series if axis == 0 else range(shape[1])
         for column, fault in table.faults.items():
-            if column in columns:
+            if column in columns or column in clocks:
                 raise ValueError(fault)
         self._check_unread(bool(chosen))
         self.is_complex = any(column in table.imaginary_unit for column in columns)
@@ -64,7 +64,7 @@ class TextFile(SignalFile):
 
     def _clocks(self, candidates: list[int]) -> dict[int, Clock]:
         """The series that count time or samples: they rise evenly, or rise and come first or are named so."""
-        if len(self.labels) == 1 and not self.table.unread:
+        if len(self.labels) == 1 and not self.table.unread and not self._is_named_time(0):
             return {}
         clocks = {}
         for series in candidates:

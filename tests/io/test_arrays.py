@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+import scipy.io
+
+from torch_cmcd.io.base import ReadOptions
+from torch_cmcd.io.signals import open_signal, read_signal, write_signal
+
+VALUES = np.random.default_rng(0).integers(1, 50, (3, 100))
+
+
+def doubled(path, **options):
+    output = path.with_stem("out")
+    with open_signal(path, ReadOptions(**options)) as source:
+        write_signal(output, [2 * source.read(0, 7), 2 * source.read(7, source.length)], source, overwrite=False)
+    return output
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("the file was unpickled",)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["u1", "i2", ">i4", "i8", "f2", "f4", ">f8", "g", "c8", "c16"])
+def test_npy_keeps_type_and_layout(tmp_path, dtype, order):
+    array = np.array(VALUES.reshape(3, 50, 2), dtype, order=order)
+    np.save(tmp_path / "in.npy", array)
+    result = np.load(doubled(tmp_path / "in.npy", axis=1))
+    assert (result.dtype, result.strides) == (array.dtype, array.strides)
+    np.testing.assert_array_equal(result, 2 * array)
+
+
+def test_time_axis(tmp_path):
+    path = tmp_path / "in.npy"
+    np.save(path, VALUES.T)
+    with pytest.warns(UserWarning, match=r"axis 0 of shape \(100, 3\)"):
+        np.testing.assert_array_equal(read_signal(path)[0], VALUES)
+    np.save(path, np.zeros((512, 64)))
+    with pytest.raises(ValueError, match=r"time axis .* --axis"):
+        read_signal(path)
+    assert read_signal(path, ReadOptions(axis=-1))[0].shape == (512, 64)
+    with pytest.raises(ValueError, match="--axis 2 does not exist"):
+        read_signal(path, ReadOptions(axis=2))
+
+
+def test_integers_clip_and_do_not_wrap(tmp_path):
+    np.save(tmp_path / "in.npy", np.array([100, -100, 3] * 3, np.int8))
+    with pytest.warns(UserWarning, match="6 samples were clipped"):
+        assert np.load(doubled(tmp_path / "in.npy")).tolist() == [127, -128, 6] * 3
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    objects = np.array([Trap(), Trap()])
+    np.save(tmp_path / "in.npy", objects)
+    with pytest.raises(ValueError, match="pickled"):
+        read_signal(tmp_path / "in.npy")
+    np.savez(tmp_path / "in.npz", notes=objects, x=VALUES)
+    with np.load(doubled(tmp_path / "in.npz")) as result:
+        assert result.files == ["notes", "x"]
+
+
+@pytest.mark.parametrize(("extension", "dtype", "scale"), [("cf32", "<f4", 1), ("cs16", "<i2", 32768)])
+def test_raw_iq(tmp_path, extension, dtype, scale):
+    path = tmp_path / "in.bin"
+    VALUES[:2].T.astype(dtype).tofile(path)
+    with pytest.raises(ValueError, match=r"--format .*cf32"):
+        read_signal(path)
+    np.testing.assert_array_equal(
+        read_signal(path, ReadOptions(format=extension))[0], [(VALUES[0] + 1j * VALUES[1]) / scale]
+    )
+    np.testing.assert_array_equal(np.fromfile(doubled(path, format=extension), dtype), 2 * VALUES[:2].T.ravel())
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_npz_keeps_the_other_variables(tmp_path, save):
+    save(tmp_path / "in.npz", t=np.arange(100) / 250, x=VALUES, site="reef")
+    assert read_signal(tmp_path / "in.npz")[1] == 250
+    with np.load(doubled(tmp_path / "in.npz")) as result:
+        np.testing.assert_array_equal(result["x"], 2 * VALUES)
+        np.testing.assert_array_equal(result["t"], np.arange(100) / 250)
+        assert result["site"] == "reef"
+
+
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize("signal", [VALUES.T.astype(np.int16), (1 + 2j) * VALUES[:1].astype(np.complex64)])
+def test_mat_keeps_the_other_variables(tmp_path, signal, compress):
+    variables = {"info": {"site": "reef", "depth": 3}, "y": signal, "Fs": 8192.0, "flags": np.array([True, False])}
+    scipy.io.savemat(tmp_path / "in.mat", variables, do_compression=compress)
+    samples, rate = read_signal(tmp_path / "in.mat")
+    assert (samples.shape[-1], rate) == (100, 8192)
+    output = doubled(tmp_path / "in.mat")
+    assert scipy.io.whosmat(output) == scipy.io.whosmat(tmp_path / "in.mat")
+    np.testing.assert_array_equal(scipy.io.loadmat(output)["y"], 2 * signal)
+    assert scipy.io.loadmat(output, simplify_cells=True)["info"] == variables["info"]
+
+
+def test_mat_versions(tmp_path):
+    scipy.io.savemat(tmp_path / "in.mat", {"y": VALUES[0] / 2, "fs": 10.0}, format="4")
+    np.testing.assert_array_equal(scipy.io.loadmat(doubled(tmp_path / "in.mat"))["y"], VALUES[:1])
+    (tmp_path / "in.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
+    with pytest.raises(ValueError, match="-v7"):
+        read_signal(tmp_path / "in.mat")
+
+
+def test_several_variables_need_a_choice(tmp_path):
+    np.savez(tmp_path / "in.npz", a=VALUES[0], b=VALUES[1])
+    for variable in (None, "c"):
+        with pytest.raises(ValueError, match=r"--variable among a \(100,\), b \(100,\)"):
+            read_signal(tmp_path / "in.npz", ReadOptions(variable=variable))
+    np.testing.assert_array_equal(read_signal(tmp_path / "in.npz", ReadOptions(variable="b"))[0], VALUES[1:2])
+
+
+@pytest.mark.parametrize("keep", [5, 101, -3])
+@pytest.mark.parametrize("extension", ["npy", "npz", "mat", "cf32"])
+def test_truncated_arrays_are_refused(tmp_path, extension, keep):
+    np.save(tmp_path / "in.npy", VALUES)
+    np.savez(tmp_path / "in.npz", x=VALUES)
+    scipy.io.savemat(tmp_path / "in.mat", {"x": VALUES})
+    VALUES.astype(np.complex64).tofile(tmp_path / "in.cf32")
+    path = tmp_path / f"in.{extension}"
+    path.write_bytes(path.read_bytes()[:keep])
+    with pytest.raises(ValueError, match="truncated"):
+        read_signal(path)
