@@ -1,0 +1,33 @@
+"""Stateless operators. All take any batch shape, and are differentiable in signals, kernels and matrices."""
+
+from .classical import wigner_grid
+from .cohen import cmcd
+from .convolution import metaplectic_convolution
+from .inputs import analytic_signal
+from .memory import set_memory_limit
+from .sampling import GridFit, grid_fit
+from .synthesis import reconstruct, synthesize
+from .transform import inverse_metaplectic_transform, metaplectic_transform, partial_metaplectic_transform
+from .wigner import ambiguity, ambiguity_grid, metaplectic_wigner, wigner_ville
+from .windowed import windowed_cohen, windowed_grid
+
+__all__ = [
+    "GridFit",
+    "ambiguity",
+    "ambiguity_grid",
+    "analytic_signal",
+    "cmcd",
+    "grid_fit",
+    "inverse_metaplectic_transform",
+    "metaplectic_convolution",
+    "metaplectic_transform",
+    "metaplectic_wigner",
+    "partial_metaplectic_transform",
+    "reconstruct",
+    "set_memory_limit",
+    "synthesize",
+    "wigner_grid",
+    "wigner_ville",
+    "windowed_cohen",
+    "windowed_grid",
+]

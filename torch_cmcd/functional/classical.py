@@ -1,0 +1,110 @@
+"""Fast paths for the classical matrices, where every lag product is a strided view of one interpolated signal."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ..grid import Grid, halves, joined, resized
+from ..symplectic import fourier, identity
+from ..tensors import exact_device
+from .chirps import along, phasor
+from .memory import in_chunks
+from .pipeline import zero_pad
+from .transform import partial_transform
+
+
+def wigner_grid(grid: Grid) -> Grid:
+    """The default grid of a distribution: the signal's own positions, then 2n frequencies across the whole band."""
+    return joined(grid, resized(grid, longer=2).dual())
+
+
+def half_steps(signal: Tensor, ndim: int) -> Tensor:
+    """The samples with band-limited midpoints after each: 2n values an axis, zero outside the grid."""
+    for dim in range(-ndim, 0):
+        n = signal.shape[dim]
+        cycles = torch.fft.fftfreq(2 * n, 2.0, dtype=torch.float64, device=exact_device(signal))
+        delay = along(phasor(cycles, signal) * (cycles.abs() < 0.25 - 0.1 / n).to(signal.device), dim + ndim, ndim)
+        midpoints = torch.fft.ifft(torch.fft.fft(signal, n=2 * n, dim=dim) * delay, dim=dim).narrow(dim, 0, n - n % 2)
+        signal = torch.stack([signal, zero_pad(midpoints, dim, 0, n % 2)], dim).flatten(dim - 1, dim)
+    return signal
+
+
+def lag_windows(fine: Tensor, max_lags: Sequence[int], step: int) -> Tensor:
+    """A view ``[x..., y...]`` of ``f(x + y / 2)`` for ``|y| <= max_lags``, with x at every ``step``-th half step."""
+    ndim = len(max_lags)
+    fine = torch.nn.functional.pad(fine, [lag for lag in reversed(max_lags) for _ in range(2)])
+    for lag in max_lags:
+        fine = fine.unfold(-ndim, 2 * lag + 1, step)
+    return fine
+
+
+def lag_product(left: Tensor, conjugate: Tensor, ndim: int) -> Tensor:
+    """``f(x + y / 2) conj(g(x - y / 2))`` on a centred lag grid, from the lag windows of f and of conj(g)."""
+    lower, upper = (..., *[slice(None, -1)] * ndim), (..., *[slice(1, None)] * ndim)
+    return left[lower] * conjugate[upper].flip(list(range(-ndim, 0)))
+
+
+def centred_fft(values: Tensor, dims: Sequence[int]) -> Tensor:
+    return torch.fft.fftshift(torch.fft.fftn(torch.fft.ifftshift(values, dims), dim=dims), dims)
+
+
+def real_wigner(signal: Tensor, grid: Grid) -> Tensor:
+    """The Wigner distribution of a 1-D signal on its default grid, from the lags of one sign."""
+    (n,) = grid.shape
+    # A quarter turn per half step moves zero frequency to the middle of the FFT's output.
+    quarter_turns = phasor(torch.arange(2 * n, device=signal.device) % 4 / 4, signal)
+    fine = half_steps(signal, 1) * quarter_turns
+    earlier = lag_windows(fine * grid.cell, [n], 2)[..., : n + 1]
+    later = lag_windows(fine.conj().resolve_conj(), [n], 2)[..., n:]
+
+    def rows(earlier: Tensor, later: Tensor) -> Tensor:
+        return torch.fft.irfft(earlier.flip(-1).mul_(later), norm="forward")
+
+    return in_chunks(rows, [earlier, later], 1, n)
+
+
+def cross_wigner(signal: Tensor, other: Tensor, grid: Grid) -> Tensor:
+    """The cross-Wigner distribution on its default grid."""
+    ndim = grid.ndim
+    left = lag_windows(half_steps(signal * grid.cell, ndim), grid.shape, 2)
+    right = lag_windows(half_steps(other.conj(), ndim), grid.shape, 2)
+
+    def rows(left: Tensor, right: Tensor) -> Tensor:
+        return centred_fft(lag_product(left, right, ndim), list(range(-ndim, 0)))
+
+    return in_chunks(rows, [left, right], ndim, 2**ndim * math.prod(grid.shape))
+
+
+def correlation(signal: Tensor, other: Tensor, grid: Grid) -> Tensor:
+    """Lag products ``(..., x, y)`` with x in half steps, which the Doppler band of a full-band signal needs."""
+    left, right = (lag_windows(half_steps(s, grid.ndim), grid.shape, 1) for s in (signal, other.conj()))
+    return lag_product(left, right, grid.ndim)
+
+
+def smoothing_grid(grid: Grid) -> Grid:
+    """The positions and lags on which `cohen` smooths: twice the signal's length, so that nothing wraps round."""
+    return joined(resized(grid, longer=2, finer=2), resized(grid, longer=2))
+
+
+def cohen(signal: Tensor, other: Tensor, response: Tensor, grid: Grid, out_grid: Grid) -> Tensor:
+    """Cohen's distribution, given the kernel's response on the Dopplers (in FFT order) and lags of `smoothing_grid`."""
+    ndim, work = grid.ndim, smoothing_grid(grid)
+    times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
+    (out_times, _), (_, work_lags) = halves(out_grid), halves(work)
+
+    def rows(signal: Tensor, other: Tensor) -> Tensor:
+        products = correlation(signal.squeeze(lags), other.squeeze(lags), grid)
+        spectrum = torch.fft.fftn(products, s=work.shape[:ndim], dim=times) * response
+        if out_grid == wigner_grid(grid):
+            for dim, n in zip(times, grid.shape, strict=True):  # Folding the spectrum drops the half steps.
+                spectrum = torch.fft.ifft(torch.add(*spectrum.chunk(2, dim)), dim=dim).narrow(dim, 0, n)
+            return centred_fft(spectrum * (grid.cell / 2**ndim), lags)
+        smoothed = torch.fft.ifftn(spectrum, dim=times).roll([2 * (n - n // 2) for n in grid.shape], times)
+        between = joined(out_times, work_lags)
+        smoothed = partial_transform(smoothed, identity(ndim), work, between, range(ndim), unitary=False)
+        return partial_transform(smoothed, fourier(ndim), between, out_grid, range(ndim, 2 * ndim), unitary=False)
+
+    padded = (..., *[None] * ndim)
+    return in_chunks(rows, [signal[padded], other[padded]], 2 * ndim, response.numel())

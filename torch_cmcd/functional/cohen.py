@@ -1,0 +1,111 @@
+"""The convolution type of metaplectic Cohen's distribution (CMCD)."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from ..grid import Grid, halves, joined, resized
+from ..kernels import Custom, Kernel
+from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from . import classical
+from .chirps import open_mesh
+from .convolution import apply_response, convolve, rechirped
+from .inputs import batch_shape, checked_matrices, signal_grid, signal_pair
+from .memory import check_fits
+from .pipeline import fft_mesh
+from .wigner import TOO_LARGE, distribution, plane_grid
+
+KernelFunction = Callable[[Tensor, Tensor], Tensor]
+
+
+def cmcd(
+    signal: Tensor,
+    kernel: Tensor | KernelFunction,
+    wigner: WignerMatrices | None = None,
+    convolution: ConvolutionMatrices | None = None,
+    grid: Grid | None = None,
+    out_grid: Grid | None = None,
+    *,
+    other: Tensor | None = None,
+    analytic: bool = False,
+) -> Tensor:
+    """The CMCD (Eq. 3.2): the metaplectic convolution of the metaplectic Wigner distribution with a kernel.
+
+    With classical matrices and a kernel object this is Cohen's distribution (Eq. 2.3), read at any ``out_grid``.
+    Otherwise the convolution is done on ``out_grid``, which should hold the whole Wigner distribution.
+
+    Args:
+        signal: ``(..., *grid.shape)``.
+        kernel: Samples of Pi on ``out_grid``; or phi, as an object of `torch_cmcd.kernels` or a function that
+            `kernels.Custom` accepts.
+        wigner: M, M1, M2 and M3, each ``(..., 2N, 2N)``. Default: the classical ones.
+        convolution: M4, M5 and M6, each ``(..., 4N, 4N)``. Default: ordinary convolution.
+        grid: Where the signal is sampled. Default: one axis with spacing ``n ** -0.5``.
+        out_grid: The 2N axes ``(x, u)`` of the result. Default: ``wigner_grid(grid)``.
+        other: A second signal, for the cross form.
+        analytic: Make real signals analytic first.
+
+    Returns:
+        Complex, ``(..., *out_grid.shape)``. Where the distribution is real, take ``.real``.
+    """
+    grid = signal_grid(signal, grid)
+    wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
+    convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * grid.ndim)
+    pair = signal_pair(signal, other, grid, analytic)
+    return smoothed(*pair, as_kernel(kernel), wigner, convolution, grid, plane_grid(grid, out_grid))
+
+
+def as_kernel(kernel: Tensor | KernelFunction) -> Tensor | Kernel:
+    if isinstance(kernel, type):
+        raise TypeError(f"The kernel is the class {kernel.__name__}. Pass an instance: {kernel.__name__}().")
+    return kernel if isinstance(kernel, Tensor | Kernel) else Custom(kernel)
+
+
+def sample_kernel(kernel: Kernel, mesh: Sequence[Tensor], like: Tensor) -> Tensor:
+    """phi on an open float64 mesh of Dopplers and then lags, in the precision of ``like``."""
+    n = len(mesh) // 2
+    doppler, lag = (torch.stack(torch.broadcast_tensors(*axes), -1) for axes in (mesh[:n], mesh[n:]))
+    return kernel(doppler, lag).to(like.dtype).to(like.device)
+
+
+def kernel_response(kernel: Kernel, rate: Tensor, plane: Grid, like: Tensor) -> Tensor:
+    """The transfer function of the chirped kernel, on a grid long enough for every difference of two points."""
+    padded = resized(plane, longer=2)
+    check_fits("The kernel's working array", padded.shape, like.dtype, TOO_LARGE)
+    return rechirped(sample_kernel(kernel, [-axis for axis in fft_mesh(padded, like)], like), rate, plane)
+
+
+def smoothed(
+    signal: Tensor,
+    other: Tensor,
+    kernel: Tensor | Kernel,
+    wigner: WignerMatrices,
+    convolution: ConvolutionMatrices,
+    grid: Grid,
+    out_grid: Grid,
+    lags: Sequence[int] | None = None,
+) -> Tensor:
+    """The CMCD of complex signals, unchecked."""
+    ndim = grid.ndim
+    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner._given() | convolution._given())
+    check_fits("A Cohen distribution", (*batch, *out_grid.shape), signal.dtype, TOO_LARGE)
+    if isinstance(kernel, Tensor):
+        signal_grid(kernel, out_grid, "kernel")
+        return convolve(distribution(signal, other, wigner, grid, out_grid, lags), kernel, convolution, out_grid)
+
+    if wigner._surely_classical() and convolution._surely_classical():
+        work = classical.smoothing_grid(grid)
+        check_fits("The kernel's working array", work.shape, signal.dtype, TOO_LARGE)
+        mesh = [-axis for axis in fft_mesh(work, signal)[:ndim]] + open_mesh(work, signal)[ndim:]
+        return classical.cohen(signal, other, sample_kernel(kernel, mesh, signal), grid, out_grid)
+
+    # Cross terms oscillate in x at up to twice the signal's band. For N > 1 the finer grid is left to the caller.
+    positions, frequencies = halves(out_grid)
+    finer = 2 if ndim == 1 else 1
+    plane = joined(resized(positions, finer=finer), frequencies)
+    signal_rate, kernel_rate, output_rate = convolution._rates(2 * ndim, signal)
+    response = kernel_response(kernel, kernel_rate, plane, signal)
+    values = distribution(signal, other, wigner, grid, plane, lags)
+    result = apply_response(values, response, signal_rate, output_rate, plane)
+    return result[..., positions.shape[0] % 2 :: 2, :] if finer == 2 else result

@@ -1,0 +1,165 @@
+"""Linear operators as chains of FFTs and pointwise products, planned once and run on any number of signals."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from ..grid import Grid
+from ..symplectic.factorisation import Shear
+from ..tensors import exact_device, surely, surely_zero
+from .chirps import along, linear_form, open_mesh, phasor, spread
+from .memory import in_chunks
+
+Operation = Callable[..., Tensor]
+
+
+def fast_length(n: int) -> int:
+    """The first length from ``n`` on that is a power of two times a small odd number."""
+    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
+def zero_pad(signal: Tensor, dim: int, before: int, after: int) -> Tensor:
+    """Pad one axis, counted from the end; a negative amount crops."""
+    return torch.nn.functional.pad(signal, (0, 0) * (-dim - 1) + (before, after))
+
+
+def _either(operation: Operation, signal: Tensor, chosen: Tensor) -> Tensor:
+    return torch.where(chosen, operation(signal), signal)
+
+
+def _mirror(signal: Tensor, dim: int) -> Tensor:
+    n = signal.shape[dim]
+    return signal.flip(dim) if n % 2 else signal.flip(dim).roll(1, dim)
+
+
+class Pipeline:
+    """Steps on the last ``ndim`` axes. A step may own a table, whose leading axes broadcast against the batch."""
+
+    def __init__(self, ndim: int, like: Tensor) -> None:
+        self.ndim = ndim
+        self.like = like.new_empty(())
+        self.row_size = 1
+        self._steps: list[tuple[Operation, Operation | None, Tensor | None]] = []
+
+    @property
+    def tables(self) -> list[Tensor]:
+        return [table for _, _, table in self._steps if table is not None]
+
+    def __call__(self, signal: Tensor) -> Tensor:
+        return in_chunks(self.run, [signal, *self.tables], self.ndim, self.row_size)
+
+    def run(self, signal: Tensor, *tables: Tensor) -> Tensor:
+        """Apply the steps with the given slices of their tables."""
+        remaining = iter(tables)
+        for operation, _, table in self._steps:
+            signal = operation(signal) if table is None else operation(signal, next(remaining))
+        return signal
+
+    def adjoint(self) -> "Pipeline":
+        """The adjoint, which is the inverse if every step is unitary."""
+        result = Pipeline(self.ndim, self.like)
+        result.row_size = self.row_size
+        for operation, undo, table in reversed(self._steps):
+            assert undo is not None, "only steps that keep the shape record their adjoint"
+            result._steps.append((undo, operation, None if table is None else table.conj().resolve_conj()))
+        return result
+
+    def add(self, operation: Operation, undo: Operation | None = None) -> None:
+        self._steps.append((operation, undo, None))
+
+    def reach(self, shape: Sequence[int]) -> None:
+        """Note the shape of an intermediate array, from which chunks are sized."""
+        self.row_size = max(self.row_size, math.prod(shape))
+
+    def multiply(self, table: Tensor) -> None:
+        if self._steps and self._steps[-1][0] is torch.mul:
+            previous = self._steps.pop()[2]
+            assert previous is not None
+            table = previous * table
+        self._steps.append((torch.mul, torch.mul, table))
+
+    def modulate(self, cycles: Tensor) -> None:
+        self.multiply(phasor(cycles, self.like))
+
+    def filter(self, cycles: Tensor, axes: Sequence[int]) -> None:
+        """Turn the phase of the spectrum along ``axes``, with ``cycles`` in the order of an FFT's output."""
+        dims = [axis - self.ndim for axis in axes]
+        forward, backward = partial(torch.fft.fftn, dim=dims), partial(torch.fft.ifftn, dim=dims)
+        self.add(forward, backward)
+        self.modulate(cycles)
+        self.add(backward, forward)
+
+    def shear(self, shear: Shear, grid: Grid) -> None:
+        """Move the content of the grid by band-limited, circular shifts."""
+        if surely_zero(shear.slopes):
+            return
+        mesh, frequencies = open_mesh(grid, self.like), fft_mesh(grid, self.like)
+        shifts = [frequencies[i] * linear_form(-shear.slopes[..., i, :], mesh, shear.by) for i in shear.moved]
+        self.filter(sum(shifts[1:], shifts[0]), shear.moved)
+
+    def fourier_where(self, chosen: Tensor, axis: int, n: int) -> None:
+        """The centred unitary DFT along an axis, in the rows that are chosen."""
+        if surely(~chosen):
+            return
+        dim, centre = axis - self.ndim, n // 2
+        index = along(torch.arange(n, dtype=torch.float64, device=exact_device(self.like)), axis, self.ndim)
+        slope = spread(chosen.double(), self.ndim) * (centre / n)
+        self.modulate(slope * index)
+        forward, backward = (partial(fft, dim=dim, norm="ortho") for fft in (torch.fft.fft, torch.fft.ifft))
+        self._add_where(chosen, forward, backward)
+        self.modulate(slope * (index - centre))
+
+    def mirror_where(self, chosen: Tensor, axis: int) -> None:
+        """Reverse an axis about its origin, in the rows that are chosen."""
+        if not surely(~chosen):
+            mirror = partial(_mirror, dim=axis - self.ndim)
+            self._add_where(chosen, mirror, mirror)
+
+    def chirp_z(self, rate: Tensor, axis: int, n_in: int, n_out: int) -> Tensor:
+        """Begin ``sum(signal[k] exp(2 pi i rate k j))`` over centred indices, as Bluestein's convolution.
+
+        Returns the phase in cycles by which the result is still to be turned, so that callers can merge it.
+        """
+        dim, length = axis - self.ndim, fast_length(n_in + n_out - 1)
+        device, half_rate = exact_device(self.like), rate[..., None] / 2
+
+        def cycles(n: int, first: int) -> Tensor:
+            return along(
+                half_rate * torch.arange(first, first + n, dtype=torch.float64, device=device) ** 2, axis, self.ndim
+            )
+
+        self.modulate(cycles(n_in, -(n_in // 2)))
+        self.add(partial(torch.fft.fft, n=length, dim=dim))
+        response = phasor(-cycles(length, n_in // 2 - n_out // 2 - n_in + 1), self.like)
+        self.multiply(torch.fft.fft(response, dim=dim, norm="forward"))
+        self.add(lambda spectrum: torch.fft.ifft(spectrum, dim=dim, norm="forward").narrow(dim, n_in - 1, n_out))
+        return cycles(n_out, -(n_out // 2))
+
+    def _add_where(self, chosen: Tensor, operation: Operation, undo: Operation) -> None:
+        if surely(chosen):
+            self.add(operation, undo)
+        else:
+            table = spread(chosen, self.ndim).to(self.like.device)
+            self._steps.append((partial(_either, operation), partial(_either, undo), table))
+
+
+def product_through(
+    first: Tensor, first_steps: Pipeline, second: Tensor, second_steps: Pipeline, last_steps: Pipeline
+) -> Tensor:
+    """``last_steps(first_steps(first) * second_steps(second))``, with no intermediate larger than a chunk."""
+    pipelines = (first_steps, second_steps, last_steps)
+    i, j = len(first_steps.tables), len(first_steps.tables) + len(second_steps.tables)
+
+    def rows(first: Tensor, second: Tensor, *tables: Tensor) -> Tensor:
+        return last_steps.run(first_steps.run(first, *tables[:i]) * second_steps.run(second, *tables[i:j]), *tables[j:])
+
+    operands = [first, second, *(table for steps in pipelines for table in steps.tables)]
+    return in_chunks(rows, operands, last_steps.ndim, max(steps.row_size for steps in pipelines))
+
+
+def fft_mesh(grid: Grid, like: Tensor) -> list[Tensor]:
+    """The grid's frequencies in the order of an FFT's output, shaped to broadcast against each other."""
+    return [torch.fft.ifftshift(axis, i) for i, axis in enumerate(open_mesh(grid.dual(), like))]

@@ -1,0 +1,136 @@
+"""From a distribution back to a signal: the paper's reconstruction formula, and least squares."""
+
+import torch
+from torch import Tensor
+
+from ..grid import Grid, halves
+from ..kernels import Kernel
+from ..symplectic.algebra import blocks, from_blocks, inverse, invert
+from ..symplectic.factorisation import determinant
+from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from ..tensors import complex_dtype, readable, records_gradient
+from .chirps import spread
+from .cohen import KernelFunction, as_kernel, kernel_response
+from .convolution import apply_response, sampled_response
+from .inputs import batch_shape, check_grid, checked_matrices, signal_grid
+from .least_squares import least_squares
+from .transform import transform
+from .wigner import distribution, lags_for, plane_grid
+
+
+def synthesize(
+    values: Tensor,
+    wigner: WignerMatrices | None = None,
+    grid: Grid | None = None,
+    out_grid: Grid | None = None,
+    *,
+    reference: Tensor | None = None,
+) -> Tensor:
+    """The signal whose metaplectic Wigner distribution is nearest to ``values`` in the least-squares sense.
+
+    The values need not be the distribution of any signal. The solver is iterative, so it waits for the device.
+
+    Args:
+        values: ``(..., *out_grid.shape)``, real or complex.
+        wigner: The matrices of the distribution. Default: the classical ones.
+        grid: The grid of the signal. Default: one axis, as long as the values' time axis, with spacing ``n ** -0.5``.
+        out_grid: The grid of the values. Default: ``wigner_grid(grid)``.
+        reference: A signal on ``grid``, such as the noisy input, from which to take the constant phase that a
+            distribution does not hold. Default: the largest sample is made positive.
+
+    Returns:
+        Complex, ``(..., *grid.shape)``.
+    """
+    grid, out_grid = _grids(values, grid, out_grid)
+    wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
+    batch = batch_shape({"values": values}, out_grid.ndim, wigner._given())
+    values = values.to(complex_dtype(values)).expand(*batch, *out_grid.shape)
+    if readable(values) and not values.isfinite().all():
+        raise ValueError("The values hold NaN or infinity. Replace those before synthesis.")
+    lags = lags_for(wigner, grid, values)
+
+    # Rows are brought to unit norm, so that one tolerance serves them all.
+    peak = values.detach().abs().flatten(-out_grid.ndim).amax(-1)
+    divisor = spread(torch.where(peak > 0, peak, 1), out_grid.ndim)
+    norm = (values.detach() / divisor).flatten(-out_grid.ndim).norm(dim=-1).clamp(min=1)
+    target = values / (divisor * spread(norm, out_grid.ndim))
+    unit = (out_grid.cell**0.5 / grid.cell) ** 0.5
+
+    def forward(signal: Tensor) -> Tensor:
+        signal = signal.unflatten(-1, grid.shape) * unit
+        return distribution(signal, signal, wigner, grid, out_grid, lags).flatten(-out_grid.ndim)
+
+    learned = records_gradient(values, *wigner._given().values())
+    signal = least_squares(forward, target.flatten(-out_grid.ndim), torch.Size(grid.shape).numel(), learned=learned)
+    signal = signal * (unit * peak.sqrt() * norm.sqrt())[..., None]
+    if reference is None:
+        anchor = signal.gather(-1, signal.detach().abs().argmax(-1, keepdim=True))
+    else:
+        signal_grid(reference, grid, "reference")
+        anchor = (signal * reference.flatten(-grid.ndim).conj()).sum(-1, keepdim=True)
+    return (signal * torch.where(anchor == 0, 1, anchor).sgn().conj()).unflatten(-1, grid.shape)
+
+
+def reconstruct(
+    values: Tensor,
+    kernel: Tensor | KernelFunction,
+    wigner: WignerMatrices,
+    convolution: ConvolutionMatrices | None = None,
+    grid: Grid | None = None,
+    out_grid: Grid | None = None,
+    *,
+    floor: float = 1e-6,
+) -> Tensor:
+    """Property 3: the signal from its CMCD, in closed form, when the block A3 of the coordinates is zero.
+
+    The arguments are those of the `cmcd` that gave ``values``. The kernel's transfer function must not vanish where
+    the distribution has energy, and ``mu(M2) f (0)`` must not be zero; the result's phase makes that positive.
+    Where the transfer function is below ``floor`` times its peak it is not divided out: raise that for noisy values.
+    """
+    grid, out_grid = _grids(values, grid, out_grid)
+    ndim, values = grid.ndim, values.to(complex_dtype(values))
+    lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, ndim)._resolve(ndim, values)
+    a3, b3, c3, _ = blocks(coordinates)
+    if readable(a3) and (a3.abs() > 1e-4 * b3.abs().amax((-2, -1), keepdim=True)).any():
+        raise ValueError(
+            f"Property 3 needs A3 = 0, but WignerMatrices.coordinates (M3) has an entry of {a3.abs().max():.3g} there. "
+            "Use synthesize, which takes any matrices."
+        )
+    convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * ndim)
+    plain = _deconvolved(values, as_kernel(kernel), convolution, out_grid, floor)
+
+    # At zero lag the product is mu(M1) f (B3'x) conj(mu(M2) f (0)).
+    positions, frequencies = halves(out_grid)
+    origin = Grid([1] * ndim, 1.0)
+    lag = lag.reshape(*lag.shape[:-2], *[1] * ndim, 2 * ndim, 2 * ndim)
+    product = transform(plain, lag, frequencies, origin, undo=True).flatten(-ndim)[..., 0]
+    stretch = from_blocks(b3.mT, 0 * b3, 0 * b3, invert(b3))
+    scaled = transform(product, inverse(left) @ stretch, positions, grid)
+    scaled = scaled * spread(determinant(b3).abs().sqrt(), ndim).to(scaled.dtype).to(scaled.device)
+    square = transform(scaled, right, grid, origin)
+    if readable(square) and (square.abs() < floor * spread(scaled.abs().flatten(-ndim).amax(-1), ndim)).any():
+        raise ValueError("Property 3 divides by mu(M2) f (0), which is zero for this signal. Use synthesize.")
+    square = torch.where(square == 0, 1, square)
+    return scaled / (square.sgn() * square.abs().sqrt())
+
+
+def _grids(values: Tensor, grid: Grid | None, out_grid: Grid | None) -> tuple[Grid, Grid]:
+    if grid is None:
+        if not isinstance(values, Tensor) or values.ndim < 2:
+            raise ValueError("The values must be a tensor of shape (..., time, frequency).")
+        grid = Grid(values.shape[-2])
+    check_grid(grid, "grid")
+    return grid, signal_grid(values, plane_grid(grid, out_grid), "values")
+
+
+def _deconvolved(
+    values: Tensor, kernel: Tensor | Kernel, convolution: ConvolutionMatrices, plane: Grid, floor: float
+) -> Tensor:
+    signal_rate, kernel_rate, output_rate = convolution._rates(plane.ndim, values)
+    if isinstance(kernel, Tensor):
+        response = sampled_response(kernel.to(values.dtype), kernel_rate, signal_grid(kernel, plane, "kernel"))
+    else:
+        response = kernel_response(kernel, kernel_rate, plane, values)
+    power = (response * response.conj()).real
+    least = floor**2 * power.amax(list(range(-plane.ndim, 0)), keepdim=True)
+    return apply_response(values, response.conj() / (power + least), output_rate, signal_rate, plane)

@@ -1,0 +1,198 @@
+"""Cohen kernels ``phi(v, z)`` of Doppler v and lag z (Eq. 2.3), whose Fourier transform is the kernel Pi.
+
+Widths are in the units of the signal's grid. With ``learnable=True`` each parameter is trained as a positive
+multiple of its initial value, so that one learning rate suits any unit.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from .tensors import exact
+
+__all__ = [
+    "BornJordan",
+    "ChoiWilliams",
+    "Custom",
+    "Kernel",
+    "KirkwoodRihaczek",
+    "MargenauHill",
+    "Page",
+    "SmoothedPseudoWigner",
+    "Spectrogram",
+    "Wigner",
+    "ZhaoAtlasMarks",
+]
+
+# Standard deviations beyond which a Gaussian's tails hold a millionth of its area.
+_TAIL = 4.9
+
+
+class Kernel(torch.nn.Module):
+    """Base class. ``forward(doppler, lag)`` takes ``(..., N)`` tensors that broadcast, and returns ``(...)``."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        raise NotImplementedError("A kernel defines forward(doppler, lag).")
+
+    def time_reach(self, max_lag: float) -> float:
+        """How far in time the kernel smooths at lags up to ``max_lag``; `windowed_cohen` looks no farther."""
+        return max_lag / 2
+
+
+class _Scalar(torch.nn.Module):
+    """``initial * exp(log_factor)``."""
+
+    initial: Tensor
+    log_factor: Tensor
+
+    def __init__(self, name: str, value: float, learnable: bool, *, may_be_zero: bool = False) -> None:
+        super().__init__()
+        if not (0 < value < math.inf or (may_be_zero and value == 0)):
+            raise ValueError(f"{name} must be {'zero or ' if may_be_zero else ''}positive and finite, not {value!r}.")
+        self.register_buffer("initial", torch.tensor(value, dtype=torch.float64))
+        self.log_factor = torch.nn.Parameter(torch.zeros(()), requires_grad=learnable)
+
+    def forward(self, like: Tensor | None = None) -> Tensor:
+        return exact(self.initial, like) * exact(self.log_factor, like).exp()
+
+    def item(self) -> float:
+        """The present value."""
+        return self().item()
+
+    def extra_repr(self) -> str:
+        return "" if self.initial.is_meta else f"{self.item():.6g}"
+
+
+def _dot(first: Tensor, second: Tensor) -> Tensor:
+    return (first * second).sum(-1)
+
+
+def _gaussian(points: Tensor, inverse_width: Tensor) -> Tensor:
+    return torch.exp(-_dot(points, points) * inverse_width**2 / 2)
+
+
+class Wigner(Kernel):
+    """``1``: no smoothing."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.ones_like(_dot(doppler, lag))
+
+    def time_reach(self, max_lag: float) -> float:
+        return 0.0
+
+
+class ChoiWilliams(Kernel):
+    """``exp(-|v|^2 |z|^2 / sigma)``; a smaller ``sigma`` smooths more."""
+
+    def __init__(self, sigma: float = 1.0, *, learnable: bool = False) -> None:
+        super().__init__()
+        self.sigma = _Scalar("sigma", sigma, learnable)
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.exp(_dot(doppler, doppler) / -self.sigma(lag) * _dot(lag, lag))
+
+    def time_reach(self, max_lag: float) -> float:
+        return _TAIL * max_lag / (math.pi * math.sqrt(2 * self.sigma.item()))
+
+
+class KirkwoodRihaczek(Kernel):
+    """``exp(pi i v.z)``. Its distribution is complex."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.exp(1j * math.pi * _dot(doppler, lag))
+
+
+class BornJordan(Kernel):
+    """``sin(pi v.z) / (pi v.z)``."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.sinc(_dot(doppler, lag))
+
+
+class ZhaoAtlasMarks(Kernel):
+    """``g(z) |z|_1 sin(2 pi kappa v.z) / (2 pi kappa v.z)``, with g a Gaussian of standard deviation ``lag_width``."""
+
+    def __init__(self, lag_width: float = 1.0, kappa: float = 0.5, *, learnable: bool = False) -> None:
+        super().__init__()
+        self.lag_width = _Scalar("lag_width", lag_width, learnable)
+        self.kappa = _Scalar("kappa", kappa, learnable)
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        window = _gaussian(lag, 1 / self.lag_width(lag)) * lag.abs().sum(-1)
+        return window * torch.sinc(2 * self.kappa(lag) * _dot(doppler, lag))
+
+    def time_reach(self, max_lag: float) -> float:
+        return self.kappa.item() * max_lag
+
+
+class MargenauHill(Kernel):
+    """``cos(pi v.z)``."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.cos(math.pi * _dot(doppler, lag))
+
+
+class Page(Kernel):
+    """``exp(pi i v.|z|)``, with the modulus taken per axis."""
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return torch.exp(1j * math.pi * _dot(doppler, lag.abs()))
+
+
+class Spectrogram(Kernel):
+    """The squared STFT with a unit-energy Gaussian window of standard deviation ``window_width``."""
+
+    def __init__(self, window_width: float = 1.0, *, learnable: bool = False) -> None:
+        super().__init__()
+        self.window_width = _Scalar("window_width", window_width, learnable)
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        width = math.sqrt(2) * self.window_width(lag)
+        return _gaussian(doppler, math.pi * width) * _gaussian(lag, 1 / width)
+
+    def time_reach(self, max_lag: float) -> float:
+        return _TAIL * self.window_width.item() / math.sqrt(2)
+
+
+class SmoothedPseudoWigner(Kernel):
+    """Gaussian windows in time and in lag, by their standard deviations; ``time_width=0`` is the pseudo-Wigner."""
+
+    def __init__(self, time_width: float = 0.25, lag_width: float = 1.0, *, learnable: bool = False) -> None:
+        super().__init__()
+        self.time_width = _Scalar("time_width", time_width, learnable, may_be_zero=True)
+        self.lag_width = _Scalar("lag_width", lag_width, learnable)
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        return _gaussian(doppler, 2 * math.pi * self.time_width(lag)) * _gaussian(lag, 1 / self.lag_width(lag))
+
+    def time_reach(self, max_lag: float) -> float:
+        return _TAIL * self.time_width.item()
+
+
+class Custom(Kernel):
+    """Any ``function(doppler, lag)`` of float64 ``(..., N)`` tensors; if it is a module, its parameters are learned.
+
+    For N = 1 an elementwise formula will do. Its time reach is taken to be the largest lag: subclass `Kernel` to say
+    otherwise.
+    """
+
+    def __init__(self, function: Callable[[Tensor, Tensor], Tensor]) -> None:
+        super().__init__()
+        if not callable(function):
+            raise TypeError(f"A kernel must be a function of (doppler, lag), not {type(function).__name__}.")
+        self.function = function
+
+    def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
+        doppler, lag = torch.broadcast_tensors(doppler, lag)
+        values = self.function(doppler, lag)
+        if values.shape not in (lag.shape[:-1], (*lag.shape[:-1], 1)):
+            raise ValueError(
+                f"The kernel function returned shape {tuple(values.shape)} for points of shape {tuple(lag.shape)}. "
+                "It must return one value a point: reduce over the last axis."
+            )
+        return values.reshape(lag.shape[:-1])
+
+    def time_reach(self, max_lag: float) -> float:
+        return max_lag

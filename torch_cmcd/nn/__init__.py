@@ -1,0 +1,20 @@
+"""Layers: each holds settings and matrices, and calls one operator of `torch_cmcd.functional`."""
+
+from .distributions import CMCD, Ambiguity, MetaplecticConvolution, MetaplecticWigner, Synthesis, WindowedCohen
+from .filter import CMCDFilter
+from .parametrization import Symplectic, SymplecticMatrix
+from .transforms import MetaplecticTransform, PartialMetaplecticTransform
+
+__all__ = [
+    "CMCD",
+    "Ambiguity",
+    "CMCDFilter",
+    "MetaplecticConvolution",
+    "MetaplecticTransform",
+    "MetaplecticWigner",
+    "PartialMetaplecticTransform",
+    "Symplectic",
+    "SymplecticMatrix",
+    "Synthesis",
+    "WindowedCohen",
+]

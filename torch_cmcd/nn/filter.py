@@ -1,0 +1,170 @@
+"""The paper's adaptive filter (Section 4), as a trainable denoiser of frames."""
+
+import math
+import warnings
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from ..functional import wigner_grid, wigner_ville
+from ..functional.chirps import spread
+from ..functional.convolution import apply_response, chirped_spectrum, padded_grid, rechirped
+from ..functional.inputs import as_complex, check_grid, signal_grid
+from ..functional.memory import check_fits
+from ..functional.phase_space import effective_matrix
+from ..functional.transform import transform
+from ..functional.wiener import correlation_matrix, spectral_filter
+from ..functional.wigner import distribution
+from ..grid import Grid
+from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from .distributions import from_parts
+from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
+
+
+class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
+    """Estimates a clean signal's Wigner distribution as a CMCD of the noisy one (Eq. 4.1), and synthesises a signal.
+
+    The kernel is free: ``kernel`` holds the real and imaginary parts of its transfer function, which starts at one.
+    ``synthesis`` holds the three numbers of the gain that `forward` applies.
+
+    Args:
+        grid: The grid of a frame.
+        wigner, convolution: The matrices to start from. Default: the classical ones.
+        learn: True for all seven matrices, False for none, or their names.
+        tie: Matrices that share a value, such as ``{"right": "left"}``.
+        sample_rate: The rate in hertz of the training data, if it has one, so that a mismatch can be reported.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        wigner: WignerMatrices | None = None,
+        convolution: ConvolutionMatrices | None = None,
+        *,
+        learn: Learn = True,
+        tie: Tie = None,
+        sample_rate: float | None = None,
+    ) -> None:
+        super().__init__()
+        check_grid(grid, "grid")
+        self.grid, self.out_grid, self.sample_rate = grid, wigner_grid(grid), sample_rate
+        shape = padded_grid(self.out_grid).shape
+        check_fits("The filter's kernel", shape, torch.complex64, "Use shorter frames: denoise overlaps them")
+        learned = learned_names(learn, tie, WignerMatrices, ConvolutionMatrices)
+        self.wigner = HeldWigner(wigner, grid, self.out_grid, learned, tie)
+        self.convolution = HeldConvolution(convolution, self.out_grid, learned, tie)
+        if any(p.ndim > 2 for p in self.parameters()):
+            raise ValueError("A filter has one set of matrices, but a batch of them was given.")
+        self.kernel = torch.nn.Parameter(torch.stack([torch.ones(shape), torch.zeros(shape)], -1))
+        self.synthesis = torch.nn.Parameter(torch.tensor([0.0, math.log(0.04), math.log(0.25)]))
+        self.to(torch.get_default_dtype())
+
+    def forward(self, noisy: Tensor) -> Tensor:
+        """The denoised frames: the same shape, real if the input is real, and in proportion to its amplitude."""
+        frames, size = self._normalised(noisy)
+        denoised = self._synthesize(self.estimate_wigner(frames), frames) * size
+        return denoised if noisy.is_complex() else denoised.real
+
+    def estimate_wigner(self, noisy: Tensor) -> Tensor:
+        """Eq. 4.1: the estimate of ``wigner_ville(clean, grid)``, on ``out_grid``. It is real, as that is."""
+        observed = self._observe(noisy)
+        signal_rate, kernel_rate, output_rate = self._rates(observed)
+        response = rechirped(from_parts(self.kernel, observed), kernel_rate, self.out_grid)
+        return apply_response(observed, response, signal_rate, output_rate, self.out_grid).real
+
+    def transfer_function(self) -> tuple[Tensor, Grid]:
+        """The kernel ``phi(v, z)`` of Eq. 2.3, and its grid of Dopplers and lags."""
+        kernel = from_parts(self.kernel, self.kernel)
+        dims = list(range(kernel.ndim))
+        return torch.fft.fftshift(kernel.flip(dims).roll([1] * kernel.ndim, dims)), padded_grid(self.out_grid).dual()
+
+    def statistics(self, noisy: Tensor, clean: Tensor) -> Tensor:
+        """The sums of Eq. B.6 over a batch of pairs, in float64. Add those of all batches and pass them to `solve`."""
+        if noisy.shape != clean.shape:
+            raise ValueError(f"noisy has shape {tuple(noisy.shape)} but clean has shape {tuple(clean.shape)}.")
+        observed = self._observe(noisy).reshape(-1, *self.out_grid.shape)
+        target = wigner_ville(clean, self.grid).reshape(observed.shape).to(observed.dtype)
+        signal_rate, _, output_rate = self._rates(observed)
+        given = chirped_spectrum(observed, signal_rate, self.out_grid).to(torch.complex128)
+        cross = (chirped_spectrum(target, output_rate, self.out_grid) * given.conj()).sum(0)
+        return torch.stack([cross.real, cross.imag, (given * given.conj()).real.sum(0)])
+
+    @torch.no_grad()
+    def solve(self, statistics: Tensor, regularisation: float = 1e-6) -> Self:
+        """Set the kernel to the Wiener-Hopf solution for the present matrices.
+
+        ``regularisation`` is added to the observed power at every Doppler and lag, as a share of its mean.
+        """
+        if statistics.shape != (3, *self.kernel.shape[:-1]) or not statistics.isfinite().all():
+            raise ValueError("The statistics must be finite sums of this filter's statistics(noisy, clean).")
+        if not regularisation >= 0:
+            raise ValueError(f"regularisation must be zero or positive, not {regularisation!r}.")
+        real, imaginary, power = statistics
+        power = power + regularisation * power.mean()
+        response = torch.complex(real, imaginary) / torch.where(power > 0, power, 1)
+        self.kernel.copy_(torch.view_as_real(rechirped(response, -self._rates(response)[1], self.out_grid)))
+        return self
+
+    def settings(self) -> dict[str, Any]:
+        """What `from_settings` needs, as plain values."""
+        held = self.wigner.matrices() | self.convolution.matrices()
+        return {
+            "shape": list(self.grid.shape),
+            "spacing": list(self.grid.spacing),
+            "matrices": list(held),
+            "learn": [name for name, matrix in held.items() if matrix.coordinates.requires_grad],
+            "tie": self.wigner.tie | self.convolution.tie,
+            "sample_rate": self.sample_rate,
+        }
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> Self:
+        """An untrained filter into which the state of the one with these `settings` can be loaded."""
+        grid = Grid(settings["shape"], settings["spacing"])
+        with warnings.catch_warnings(action="ignore"):  # The starting values are about to be replaced.
+            model = cls(grid, learn=settings["matrices"], tie=settings["tie"], sample_rate=settings["sample_rate"])
+        for name, matrix in (model.wigner.matrices() | model.convolution.matrices()).items():
+            matrix.requires_grad_(name in settings["learn"])
+        return model
+
+    def extra_repr(self) -> str:
+        return f"grid={self.grid}, sample_rate={self.sample_rate}"
+
+    def _rates(self, like: Tensor) -> list[Tensor]:
+        return self.convolution.group()._rates(self.out_grid.ndim, like)
+
+    def _observe(self, noisy: Tensor) -> Tensor:
+        grid = signal_grid(noisy, self.grid, "noisy")
+        signal = as_complex(noisy)
+        return distribution(signal, signal, self.wigner.group(), grid, self.out_grid, self.wigner.lags)
+
+    def _normalised(self, noisy: Tensor) -> tuple[Tensor, Tensor]:
+        """Complex frames of unit norm (or zero), and the norms; the peak goes first, so that no square overflows."""
+        ndim = signal_grid(noisy, self.grid, "noisy").ndim
+        frames = as_complex(noisy)
+        peak = spread(frames.detach().abs().flatten(-ndim).amax(-1), ndim)
+        parts = torch.view_as_real(frames.resolve_conj()) / torch.where(peak > 0, peak, 1)[..., None]
+        frames = torch.view_as_complex(parts.contiguous())
+        norm = spread(frames.flatten(-ndim).norm(dim=-1), ndim)
+        norm = torch.where(norm > 0, norm, 1)
+        return frames / norm, peak * norm
+
+    def _synthesize(self, estimate: Tensor, frames: Tensor) -> Tensor:
+        """``gain(R) g`` for unit frames g and the correlation matrix R of their estimate."""
+        ndim = self.grid.ndim
+        matrix, start = correlation_matrix(estimate, self.grid), frames.flatten(-ndim)
+        if self.wigner.matrices():
+            # If the matrices undo a channel, the signal is in the transformed frame and not in the given one.
+            lag, left, right, coordinates = self.wigner.group()._resolve(ndim, frames)
+            moved = transform(frames, effective_matrix(lag, left, right, coordinates, self.grid), self.grid, None)
+            both = torch.stack([start, moved.flatten(-ndim)], -1)
+            energy = (both.conj() * (matrix @ both)).real.sum(-2, keepdim=True)
+            start = torch.where(energy[..., 1] > energy[..., 0], both[..., 1], both[..., 0])
+        height, floor, share = self.synthesis.to(estimate.dtype).exp()
+
+        def gain(eigenvalues: Tensor, largest: Tensor) -> Tensor:
+            power = eigenvalues.clamp(min=0) ** 2
+            return height * power / (power + (floor + share * largest) ** 2)
+
+        return spectral_filter(matrix, start, gain).unflatten(-1, self.grid.shape)

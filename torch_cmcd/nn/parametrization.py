@@ -1,0 +1,69 @@
+"""Symplectic matrices that stay symplectic under any optimiser."""
+
+import torch
+from torch import Tensor
+
+from ..grid import Grid, natural_units
+from ..symplectic.algebra import chart, check_symplectic, polished
+from ..tensors import constants, exact, surely_zero
+
+
+class Symplectic(torch.nn.Module):
+    """A parametrization of the whole symplectic group: a stored base point times a squeeze and a rotation.
+
+    Use it as ``torch.nn.utils.parametrize.register_parametrization(module, "matrix", Symplectic())``. The matrix
+    keeps its value, which must be symplectic. Weight decay pulls towards that value.
+
+    Args:
+        grid: The grid on which the matrix acts. Steps are taken in its natural units, so that one learning rate suits
+            any sampling rate.
+    """
+
+    base: Tensor
+
+    def __init__(self, grid: Grid | None = None) -> None:
+        super().__init__()
+        self.grid = grid
+        self.register_buffer("base", None)
+
+    def forward(self, coordinates: Tensor) -> Tensor:
+        """The matrix at any real coordinates ``(..., 2N, 2N)``; zero is the base point."""
+        matrix = self._exact(coordinates)
+        dtype = coordinates.dtype if self.base is None else torch.promote_types(self.base.dtype, coordinates.dtype)
+        return matrix.to(dtype).to(coordinates.device)
+
+    def right_inverse(self, matrix: Tensor) -> Tensor:
+        """Make ``matrix`` the base point, and return its coordinates."""
+        check_symplectic(matrix, "The matrix", None if self.grid is None else self.grid.ndim)
+        self.base = matrix.detach().clone() if matrix.is_floating_point() else matrix.to(torch.get_default_dtype())
+        return torch.zeros_like(self.base)
+
+    def _exact(self, coordinates: Tensor) -> Tensor:
+        if self.base is not None and surely_zero(coordinates):
+            return polished(exact(self.base))
+        step = chart(exact(coordinates))
+        if self.grid is not None:
+            units = constants(natural_units(self.grid), coordinates)
+            scale = torch.cat([units, 1 / units])
+            step = step * scale[:, None] / scale
+        return step if self.base is None else polished(exact(self.base)) @ step
+
+
+class SymplecticMatrix(torch.nn.Module):
+    """A learnable symplectic matrix, or a batch of them, that starts at ``matrix``. Call it to get the value.
+
+    Unlike a module under ``torch.nn.utils.parametrize`` it can be pickled. Freeze it with ``requires_grad_(False)``.
+    ``grid`` is as for `Symplectic`.
+    """
+
+    def __init__(self, matrix: Tensor, grid: Grid | None = None) -> None:
+        super().__init__()
+        self.chart = Symplectic(grid)
+        self.coordinates = torch.nn.Parameter(self.chart.right_inverse(matrix))
+
+    def forward(self) -> Tensor:
+        return self.chart(self.coordinates)
+
+    def _exact(self) -> Tensor:
+        """The value in float64 whatever the module's dtype, since long chirps magnify its rounding."""
+        return self.chart._exact(self.coordinates)

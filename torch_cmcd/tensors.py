@@ -1,0 +1,47 @@
+"""Precision and device rules that every operator shares."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+
+def complex_dtype(*tensors: Tensor) -> torch.dtype:
+    """Precision follows the input: double if any tensor is double, single otherwise."""
+    double = any(t.dtype in (torch.float64, torch.complex128) for t in tensors)
+    return torch.complex128 if double else torch.complex64
+
+
+def exact_device(like: Tensor) -> torch.device:
+    """Where float64 work for this tensor is done: on its device, unless that has no float64."""
+    return torch.device("cpu") if like.device.type == "mps" else like.device
+
+
+def exact(tensor: Tensor, like: Tensor | None = None) -> Tensor:
+    """The real tensor in float64, on the exact device of ``like`` (by default, its own)."""
+    return tensor.to(exact_device(tensor if like is None else like)).double()
+
+
+def constants(values: Sequence[float], like: Tensor) -> Tensor:
+    """A float64 vector, filled on the device because a copy from the host would wait for it."""
+    return torch.stack([torch.full((), v, dtype=torch.float64, device=exact_device(like)) for v in values])
+
+
+def readable(tensor: Tensor) -> bool:
+    """Whether the tensor has values at all, as it has not on the meta device or while being compiled."""
+    return not (torch.compiler.is_compiling() or tensor.is_meta)
+
+
+def surely(condition: Tensor) -> bool:
+    """Whether the condition holds everywhere and that is free to see; shortcuts must not change a result."""
+    return readable(condition) and condition.device.type == "cpu" and bool(condition.all())
+
+
+def records_gradient(*tensors: Tensor) -> bool:
+    """Whether autograd would record an operation on these tensors."""
+    return torch.is_grad_enabled() and any(t.requires_grad for t in tensors)
+
+
+def surely_zero(tensor: Tensor) -> bool:
+    """Whether a step with this coefficient can be left out without losing a value or a gradient."""
+    return not records_gradient(tensor) and surely(tensor == 0)
