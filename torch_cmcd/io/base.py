@@ -97,7 +97,7 @@ def clipped(blocks: Iterable[np.ndarray], low: float, high: float, step: float =
     for block in blocks:
         if step:
             block = np.rint(block.astype(np.float64) / step) * step
-        count += np.count_nonzero((block < low) | (block > high))
+        count += int(np.count_nonzero((block < low) | (block > high)))
         yield block.clip(low, high)
     if count:
         warnings.warn(f"{count} samples were clipped to the encoding's range; a .npy output keeps them", stacklevel=1)

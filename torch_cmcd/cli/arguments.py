@@ -1,0 +1,90 @@
+"""From the arguments that several commands share to files, devices and models."""
+
+import math
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ..denoising import BlindDenoiser
+from ..io.base import ReadOptions
+from ..io.filters import load_filter
+from ..io.signals import format_of, visible_files
+from ..nn import CMCDFilter
+
+Model = CMCDFilter | BlindDenoiser
+
+
+def read_options(args: Namespace) -> ReadOptions:
+    return ReadOptions(
+        format=args.format,
+        sample_rate=args.sample_rate,
+        axis=args.axis,
+        variable=args.variable,
+        columns=tuple(name.strip() for name in args.columns.split(",")) if args.columns else None,
+        decimal={"point": ".", "comma": ","}.get(args.decimal),
+        iq=args.iq,
+    )
+
+
+def companion_options(path: Path, args: Namespace, inputs: list[Path]) -> ReadOptions:
+    """How to read a file that goes with the inputs: as they are, unless it is of another format."""
+    options = read_options(args)
+    if format_of(path.suffix) is None or any(path.suffix == other.suffix for other in inputs):
+        return options
+    return replace(options, format=None, axis=None)
+
+
+def find_inputs(args: Namespace, exclude: Path | None = None) -> list[tuple[Path, Path]]:
+    """Each input file once, with its name below the folder it was found in. Folders are searched, but for `exclude`."""
+    found: dict[Path, tuple[Path, Path]] = {}
+    for given in args.inputs:
+        if not given.is_dir():
+            found.setdefault(given.resolve(), (given, Path(given.name)))
+            continue
+        files = visible_files(given)
+        if exclude and given.resolve() in exclude.resolve().parents:
+            files = [path for path in files if exclude.resolve() not in path.resolve().parents]
+        signals = [path for path in files if args.format or format_of(path.suffix)]
+        if not signals:
+            raise ValueError(f"{given} holds no signal file; for unusual extensions, pass --format")
+        if skipped := sorted(set(files) - set(signals)):
+            warnings.warn(f"skipping {len(skipped)} file(s) of unknown format, such as {skipped[0]}", stacklevel=1)
+        for path in signals:
+            found.setdefault(path.resolve(), (path, path.relative_to(given)))
+    return list(found.values())
+
+
+def find_device(name: str) -> torch.device:
+    """The device, if this machine has it."""
+    accelerator = torch.accelerator.current_accelerator(check_available=True)
+    present = ["cpu"]
+    if accelerator:
+        present += [f"{accelerator.type}:{index}" for index in range(torch.accelerator.device_count())]
+    if name not in present and f"{name}:0" not in present:
+        raise ValueError(f"there is no device {name!r}: choose with --device among {', '.join(present)}")
+    return torch.device(name)
+
+
+def to_device(samples: np.ndarray, device: torch.device) -> torch.Tensor:
+    tensor = torch.from_numpy(samples)
+    if device.type == "mps":  # It has no double precision.
+        tensor = tensor.to(torch.complex64 if tensor.is_complex() else torch.float32)
+    return tensor.to(device)
+
+
+def load_model(path: Path | None, device: torch.device) -> Model | None:
+    return None if path is None else load_filter(path).to(device)
+
+
+def warn_of_rate(model: Model | None, rate: float | None) -> None:
+    """Say so if a filter meets another sample rate than its own."""
+    if model is not None and model.sample_rate and rate and not math.isclose(model.sample_rate, rate, rel_tol=1e-4):
+        warnings.warn(
+            f"the filter was trained at {model.sample_rate:g} Hz and this file is at {rate:g} Hz, so it acts on other "
+            "frequencies than it learned: resample the file or train at its rate",
+            stacklevel=1,
+        )

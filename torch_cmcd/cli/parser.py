@@ -1,0 +1,114 @@
+"""The arguments of every command but `train`. This module must stay quick to import."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"torch-cmcd: error: {message} (see {self.prog} --help)\n")
+
+
+def _number(wanted: str, accepts: Callable[[float], bool], kind: type = float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if math.isfinite(value := kind(text)) and accepts(value):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
+
+    return parse
+
+
+_FINITE = _number("a number", lambda value: True)
+_POSITIVE = _number("a positive number", lambda value: value > 0)
+_NOT_NEGATIVE = _number("a number of at least 0", lambda value: value >= 0)
+_COUNT = _number("a whole number of at least 1", lambda value: value >= 1, int)
+_INDEX = _number("a whole number of at least 0", lambda value: value >= 0, int)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # No abbreviations: a flag added later would break the scripts that use them.
+    parser = _Parser(
+        prog="torch-cmcd", description="Metaplectic time-frequency analysis and denoising.", allow_abbrev=False
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
+
+    _demo(add("demo", "train a small filter on generated chirps, try it and save a picture"))
+    _denoise(add("denoise", "remove noise from signal files, blind or with a trained filter"))
+    add("train", "train a filter from a config file")
+    _evaluate(add("evaluate", "add noise to clean files and tabulate each method's gain"))
+    _plot(add("plot", "draw a signal in time and frequency, or the kernel of a saved filter"))
+    return parser
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, default="demo.png", metavar="PICTURE", help="where to save it (default: demo.png)"
+    )
+    _overwrite(parser)
+
+
+def _denoise(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="signal files, or folders of them")
+    add("-o", "--output", required=True, help="a file, or a folder for several inputs")
+    _overwrite(parser)
+    _model(parser)
+    add("--devices", type=_COUNT, default=1, metavar="N", help="share the files among N processes or GPUs")
+    add("--strength", type=_NOT_NEGATIVE, default=1.0, metavar="S", help="0 returns the input (default: 1)")
+    noise = parser.add_mutually_exclusive_group().add_argument
+    noise("--noise-std", type=_NOT_NEGATIVE, metavar="STD", help="known level of white noise; audio's full scale is 1")
+    noise("--noise-clip", type=Path, metavar="FILE", help="a recording of the noise alone")
+    _reading(parser)
+
+
+def _evaluate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", type=Path, nargs="+", metavar="CLEAN", help="clean signal files, or folders of them")
+    _model(parser)
+    add("--snr", type=_FINITE, nargs="+", default=[0.0, 10.0], metavar="DB", help="input SNRs (default: 0 10)")
+    add("--noise", choices=("white", "pink"), default="white", help="the noise to add (default: white)")
+    add("--seed", type=_INDEX, default=0, help="seed of the noise (default: 0)")
+    _reading(parser)
+
+
+def _plot(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="a signal file, or a saved filter (.safetensors)")
+    add("-o", "--output", type=Path, required=True, metavar="PICTURE", help="a .png, .pdf or .svg file")
+    _overwrite(parser)
+    add("--after", type=Path, metavar="FILE", help="the denoised file, to draw beside INPUT on the same scale")
+    add("--kernel", choices=("wigner", "choi-williams", "born-jordan"), help="(default: one that suits the length)")
+    add("--channel", type=_INDEX, default=0, metavar="N", help="the channel to draw, from 0 (default: 0)")
+    add("--start", type=_NOT_NEGATIVE, default=0.0, metavar="T", help="in seconds, or samples if there is no rate")
+    add("--stop", type=_POSITIVE, metavar="T", help="likewise (default: the end)")
+    add("--max-frequency", type=_POSITIVE, metavar="F", help="in hertz, or cycles a sample if there is no rate")
+    _reading(parser)
+
+
+def _overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace outputs that exist")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--filter", type=Path, metavar="FILE", help="a saved filter (default: the blind denoiser)")
+    parser.add_argument("--device", default="cpu", help="cpu, cuda, cuda:1, mps (default: cpu)")
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what a file may leave open").add_argument
+    add("--format", metavar="EXT", help="read the inputs as if they had this extension, such as cf32, cs16 or csv")
+    add("--sample-rate", type=_POSITIVE, metavar="HZ", help="for files that have none, or in place of theirs")
+    add("--axis", type=int, metavar="N", help="the time axis of an array or table, from 0")
+    add("--variable", metavar="NAME", help="the signal in a .mat or .npz file")
+    add("--columns", metavar="A,B", help="the signal in a table, by name or by number from 1")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark of a table")
+    add("--iq", action="store_true", help="take each pair of channels or columns as one complex signal")

@@ -1,0 +1,84 @@
+"""`torch-cmcd plot`."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+import torch
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from .. import kernels, plot
+from ..io.atomic import atomic_output, check_output
+from ..io.base import ReadOptions, SignalFile
+from ..io.filters import load_filter
+from ..io.signals import open_signal
+from ..nn import CMCDFilter
+from ..overview import Overview, overview
+from .arguments import companion_options, read_options
+
+_KERNELS = {"wigner": kernels.Wigner, "choi-williams": kernels.ChoiWilliams, "born-jordan": kernels.BornJordan}
+
+
+@torch.no_grad()
+def run(args: Namespace) -> int:
+    format = args.output.suffix.lower().removeprefix(".")
+    if format not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"{args.output} does not name a picture: end it with .png, .pdf or .svg")
+    check_output(args.output, overwrite=args.overwrite)
+    figure = Figure(figsize=(10, 7.5 if args.after else 4.5), dpi=150, layout="constrained")
+    if args.input.suffix == ".safetensors":
+        _draw_filter(figure, args.input)
+    else:
+        _draw_signals(figure, args)
+    with atomic_output(args.output, overwrite=args.overwrite) as partial:
+        figure.savefig(partial, format=format)
+    return 0
+
+
+def _draw_filter(figure: Figure, path: Path) -> None:
+    model = load_filter(path)
+    if not isinstance(model, CMCDFilter):
+        raise ValueError(f"{path} is a blind denoiser, which has no single kernel: plot a signal with --after instead")
+    plot.kernel(model, ax=figure.subplots()).set_title(path.name, parse_math=False)
+
+
+def _draw_signals(figure: Figure, args: Namespace) -> None:
+    files = [(args.input, read_options(args))]
+    if args.after:
+        files.append((args.after, companion_options(args.after, args, [args.input])))
+    pictures, rate = [], None
+    for path, options in files:
+        picture, rate = _picture(path, options, rate, args)
+        pictures.append(picture)
+    axes = list(figure.subplots(len(files), sharex=True, sharey=True, squeeze=False)[:, 0])
+    plot.draw_overviews(pictures, axes, timed=rate is not None)
+    for ax, (path, _) in zip(axes, files, strict=True):
+        ax.set_title(path.name if len({path.name for path, _ in files}) == len(files) else str(path), parse_math=False)
+        ax.label_outer()
+
+
+def _picture(path: Path, options: ReadOptions, rate: float | None, args: Namespace) -> tuple[Overview, float | None]:
+    """The picture of a file and its sample rate, which is `rate` if it has none."""
+    try:
+        with open_signal(path, options) as source:
+            rate = source.sample_rate or rate
+            return _excerpt(source, rate or 1, args), rate
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _excerpt(source: SignalFile, rate: float, args: Namespace) -> Overview:
+    if args.channel >= source.channels:
+        raise ValueError(f"there is no channel {args.channel}: it has {source.channels}, counted from 0")
+    first = round(args.start * rate)
+    last = min(round(args.stop * rate), source.length) if args.stop else source.length
+    if first >= last:
+        raise ValueError(f"nothing lies between --start and --stop: the signal runs from 0 to {source.length / rate:g}")
+
+    def read(start: int, stop: int) -> torch.Tensor:
+        return torch.from_numpy(source.read(first + start, first + stop)[args.channel])
+
+    kernel = _KERNELS[args.kernel]() if args.kernel else None
+    picture = overview(read, last - first, rate, kernel, args.max_frequency or math.inf)
+    return picture._replace(times=picture.times + first / rate)
