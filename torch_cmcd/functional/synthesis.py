@@ -90,7 +90,7 @@ def reconstruct(
     grid, out_grid = _grids(values, grid, out_grid)
     ndim, values = grid.ndim, values.to(complex_dtype(values))
     lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, ndim)._resolve(ndim, values)
-    a3, b3, c3, _ = blocks(coordinates)
+    a3, b3, _, _ = blocks(coordinates)
     if readable(a3) and (a3.abs() > 1e-4 * b3.abs().amax((-2, -1), keepdim=True)).any():
         raise ValueError(
             f"Property 3 needs A3 = 0, but WignerMatrices.coordinates (M3) has an entry of {a3.abs().max():.3g} there. "
