@@ -18,6 +18,7 @@ from ..functional.wiener import correlation_matrix, spectral_filter
 from ..functional.wigner import distribution
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from ..tensors import exact
 from .distributions import from_parts
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
 
@@ -26,7 +27,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     """Estimates a clean signal's Wigner distribution as a CMCD of the noisy one (Eq. 4.1), and synthesises a signal.
 
     The kernel is free: ``kernel`` holds the real and imaginary parts of its transfer function, which starts at one.
-    ``synthesis`` holds the three numbers of the gain that `forward` applies.
+    ``synthesis`` holds the four numbers of the gain that `forward` applies. `learn.fit_filter` sets them all.
 
     Args:
         grid: The grid of a frame.
@@ -57,13 +58,13 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         if any(p.ndim > 2 for p in self.parameters()):
             raise ValueError("A filter has one set of matrices, but a batch of them was given.")
         self.kernel = torch.nn.Parameter(torch.stack([torch.ones(shape), torch.zeros(shape)], -1))
-        self.synthesis = torch.nn.Parameter(torch.tensor([0.0, math.log(0.04), math.log(0.25)]))
+        self.synthesis = torch.nn.Parameter(torch.tensor([0.0, math.log(0.04), math.log(0.25), 0.0]))
         self.to(torch.get_default_dtype())
 
     def forward(self, noisy: Tensor) -> Tensor:
         """The denoised frames: the same shape, real if the input is real, and in proportion to its amplitude."""
         frames, size = self._normalised(noisy)
-        denoised = self._synthesize(self.estimate_wigner(frames), frames) * size
+        denoised = self._synthesize(*self._wiener_inputs(self.estimate_wigner(frames), frames)) * size
         return denoised if noisy.is_complex() else denoised.real
 
     def estimate_wigner(self, noisy: Tensor) -> Tensor:
@@ -83,12 +84,16 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         """The sums of Eq. B.6 over a batch of pairs, in float64. Add those of all batches and pass them to `solve`."""
         if noisy.shape != clean.shape:
             raise ValueError(f"noisy has shape {tuple(noisy.shape)} but clean has shape {tuple(clean.shape)}.")
-        observed = self._observe(noisy).reshape(-1, *self.out_grid.shape)
-        target = wigner_ville(clean, self.grid).reshape(observed.shape).to(observed.dtype)
+        # The sums go as the fourth power of the amplitude, which single precision may not hold.
+        peak = torch.stack([noisy.detach().abs().amax(), clean.detach().abs().amax()]).amax()
+        peak = torch.where(peak > 0, peak, 1)
+        observed = self._observe(divided(noisy, peak)).reshape(-1, *self.out_grid.shape)
+        target = wigner_ville(divided(clean, peak), self.grid).reshape(observed.shape).to(observed.dtype)
         signal_rate, _, output_rate = self._rates(observed)
-        given = chirped_spectrum(observed, signal_rate, self.out_grid).to(torch.complex128)
-        cross = (chirped_spectrum(target, output_rate, self.out_grid) * given.conj()).sum(0)
-        return torch.stack([cross.real, cross.imag, (given * given.conj()).real.sum(0)])
+        given = chirped_spectrum(observed / self.grid.cell, signal_rate, self.out_grid)
+        cross = (chirped_spectrum(target / self.grid.cell, output_rate, self.out_grid) * given.conj()).sum(0)
+        sums = torch.stack([cross.real, cross.imag, (given * given.conj()).real.sum(0)])
+        return exact(sums) * (exact(peak) ** 2 * self.grid.cell) ** 2
 
     @torch.no_grad()
     def solve(self, statistics: Tensor, regularisation: float = 1e-6) -> Self:
@@ -144,14 +149,13 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         ndim = signal_grid(noisy, self.grid, "noisy").ndim
         frames = as_complex(noisy)
         peak = spread(frames.detach().abs().flatten(-ndim).amax(-1), ndim)
-        parts = torch.view_as_real(frames.resolve_conj()) / torch.where(peak > 0, peak, 1)[..., None]
-        frames = torch.view_as_complex(parts.contiguous())
+        frames = divided(frames, torch.where(peak > 0, peak, 1))
         norm = spread(frames.flatten(-ndim).norm(dim=-1), ndim)
         norm = torch.where(norm > 0, norm, 1)
         return frames / norm, peak * norm
 
-    def _synthesize(self, estimate: Tensor, frames: Tensor) -> Tensor:
-        """``gain(R) g`` for unit frames g and the correlation matrix R of their estimate."""
+    def _wiener_inputs(self, estimate: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
+        """For unit frames, the correlation matrix R of their estimate and the vector g that it is to filter."""
         ndim = self.grid.ndim
         matrix, start = correlation_matrix(estimate, self.grid), frames.flatten(-ndim)
         if self.wigner.matrices():
@@ -161,10 +165,21 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
             both = torch.stack([start, moved.flatten(-ndim)], -1)
             energy = (both.conj() * (matrix @ both)).real.sum(-2, keepdim=True)
             start = torch.where(energy[..., 1] > energy[..., 0], both[..., 1], both[..., 0])
-        height, floor, share = self.synthesis.to(estimate.dtype).exp()
+        return matrix, start
+
+    def _synthesize(self, matrix: Tensor, start: Tensor) -> Tensor:
+        """``gain(R) g``. The constant phase of a channel leaves no trace in R, so the gain has one of its own."""
+        numbers = self.synthesis.to(matrix.real.dtype)
+        height, floor, share = numbers[:3].exp()
+        turn = torch.complex(numbers[3].cos(), numbers[3].sin())
 
         def gain(eigenvalues: Tensor, largest: Tensor) -> Tensor:
             power = eigenvalues.clamp(min=0) ** 2
             return height * power / (power + (floor + share * largest) ** 2)
 
-        return spectral_filter(matrix, start, gain).unflatten(-1, self.grid.shape)
+        return (turn * spectral_filter(matrix, start, gain)).unflatten(-1, self.grid.shape)
+
+
+def divided(signal: Tensor, size: Tensor) -> Tensor:
+    """``signal / size`` as a complex signal. Complex division would square the size, which may underflow."""
+    return torch.view_as_complex((torch.view_as_real(as_complex(signal).resolve_conj()) / size[..., None]).contiguous())
