@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 import scipy.io
@@ -95,11 +97,31 @@ def test_mat_keeps_the_other_variables(tmp_path, signal, compress):
 
 
 def test_mat_versions(tmp_path):
-    scipy.io.savemat(tmp_path / "in.mat", {"y": VALUES[0] / 2, "fs": 10.0}, format="4")
-    np.testing.assert_array_equal(scipy.io.loadmat(doubled(tmp_path / "in.mat"))["y"], VALUES[:1])
+    scipy.io.savemat(tmp_path / "in.mat", {"note": "reef", "y": VALUES[0] / 2 + 1j, "fs": 10.0}, format="4")
+    assert read_signal(tmp_path / "in.mat")[1] == 10
+    np.testing.assert_array_equal(scipy.io.loadmat(doubled(tmp_path / "in.mat"))["y"], VALUES[:1] + 2j)
     (tmp_path / "in.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
     with pytest.raises(ValueError, match="-v7"):
         read_signal(tmp_path / "in.mat")
+
+
+@pytest.mark.parametrize(("order", "mark"), [("<", b"IM"), (">", b"MI")])
+def test_mat_as_matlab_writes_it(tmp_path, order, mark):
+    """Whole-numbered doubles are stored as bytes, and the header points at a nameless array of objects."""
+
+    def variable(name, values):
+        body = struct.pack(f"{order}8I", 6, 8, 6, 0, 5, 8, 1, len(values))
+        body += struct.pack(f"{order}I4s", len(name) << 16 | 1, name)
+        body += struct.pack(f"{order}2I8s", 2, len(values), bytes(values))
+        return struct.pack(f"{order}2I", 14, len(body)) + body
+
+    signal, objects = variable(b"y", [200, 1, 7, 0, 9, 3, 3, 5]), variable(b"", range(8))
+    header = struct.pack(f"{order}116sQH2s", b"MATLAB 5.0 MAT-file", 128 + len(signal), 0x100, mark)
+    (tmp_path / "in.mat").write_bytes(header + signal + objects)
+    output = doubled(tmp_path / "in.mat")
+    assert scipy.io.loadmat(output)["y"].tolist() == [[400, 2, 14, 0, 18, 6, 6, 10]]
+    content = output.read_bytes()
+    assert content[struct.unpack_from(f"{order}Q", content, 116)[0] :] == objects
 
 
 def test_several_variables_need_a_choice(tmp_path):

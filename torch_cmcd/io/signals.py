@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .archives import MatFile, NpzFile
+from .archives import NpzFile
 from .arrays import IQ_FORMATS, IQFile, NpyFile, write_npy
 from .atomic import atomic_output
 from .audio import AUDIO_FORMATS, AudioFile, write_audio
 from .base import ReadOptions, SignalFile
+from .matlab import MatFile
 from .text import TextFile
 
 _READERS: dict[str, Callable[[Path, ReadOptions, ExitStack], SignalFile]] = {
