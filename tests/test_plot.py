@@ -32,11 +32,11 @@ def pulse(times, centre, frequency, width):
     return np.exp(-(((times - centre) / width) ** 2) + 2j * np.pi * frequency * times)
 
 
-@pytest.mark.parametrize("decibels", [None, 30])
-def test_distribution_in_seconds_and_hertz(ax, decibels):
+@pytest.mark.parametrize("dynamic_range", [None, 30])
+def test_distribution_in_seconds_and_hertz(ax, dynamic_range):
     grid = Grid(100, 1e-3)
     values = F.wigner_ville(torch.tensor(pulse(grid.axes()[0].numpy(), 0.02, -150, 0.008), requires_grad=True), grid)
-    assert plot.distribution(values, *F.wigner_grid(grid).axes(), ax=ax, decibels=decibels) is ax
+    assert plot.distribution(values, *F.wigner_grid(grid).axes(), ax=ax, dynamic_range=dynamic_range) is ax
     assert brightest(ax) == pytest.approx((0.02, -150))
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (s)", "Frequency (Hz)")
 

@@ -30,7 +30,7 @@ def distribution(
     frequencies: Array,
     *,
     ax: Axes | None = None,
-    decibels: float | None = None,
+    dynamic_range: float | None = None,
     colorbar: bool = True,
 ) -> Axes:
     """Draw a distribution of a 1-D signal, for example ``distribution(F.wigner_ville(x), *plane.axes())``.
@@ -40,20 +40,20 @@ def distribution(
         times: Evenly spaced and ascending, in seconds.
         frequencies: Likewise, in hertz.
         ax: Where to draw.
-        decibels: Show this many dB below the peak. By default the scale is linear, and negative values are blue.
+        dynamic_range: Show this many dB below the peak. By default the scale is linear, with negative values blue.
         colorbar: Add one beside the axes.
     """
     ax = ax or _new_axes(1)[0]
     picture = _real(values)
-    if decibels is not None:
-        if not decibels > 0:
-            raise ValueError(f"decibels is the range to show and must be positive, not {decibels!r}.")
-        image = _image(ax, _level(picture, picture.max()), times, frequencies, "magma", -decibels, 0)
+    if dynamic_range is not None:
+        if not dynamic_range > 0:
+            raise ValueError(f"dynamic_range must be a positive number of dB, not {dynamic_range!r}.")
+        image = _image(ax, _level(picture, picture.max()), times, frequencies, "magma", -dynamic_range, 0)
     else:
         image = _linear_image(ax, picture, times, frequencies)
     _label(ax, timed=True)
     if colorbar:
-        ax.figure.colorbar(image, ax=ax, label="" if decibels is None else "dB")
+        ax.figure.colorbar(image, ax=ax, label="" if dynamic_range is None else "dB")
     return ax
 
 

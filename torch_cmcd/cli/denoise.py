@@ -29,13 +29,13 @@ class Job(NamedTuple):
 def run(args: Namespace) -> int:
     device = find_device(args.device)
     jobs = plan(args)
-    if args.devices == 1 or len(jobs) == 1:
+    if args.processes == 1 or len(jobs) == 1:
         return work(args, jobs, device, 0).conclude(len(jobs))
 
     from .parallel import run_in_parallel
 
     Denoiser(args, jobs, torch.device("cpu"))  # A bad filter or noise clip fails here, once.
-    shares = share(jobs, min(args.devices, len(jobs)))
+    shares = share(jobs, min(args.processes, len(jobs)))
     return run_in_parallel(partial(work, args), shares, device)
 
 

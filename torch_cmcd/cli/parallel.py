@@ -20,9 +20,9 @@ Work = Callable[[Share, torch.device, int], Failures]
 def run_in_parallel(work: Work[Share], shares: list[Share], device: torch.device) -> int:
     """Call `work(share, device, rank)` in one process for each share, and return the exit status of them all."""
     if device.type not in ("cpu", "cuda") or device.index is not None:
-        raise ValueError("--devices needs --device cpu or --device cuda; choose GPUs with CUDA_VISIBLE_DEVICES")
+        raise ValueError("--processes needs --device cpu or --device cuda; choose GPUs with CUDA_VISIBLE_DEVICES")
     if device.type == "cuda" and len(shares) > torch.cuda.device_count():
-        raise ValueError(f"this machine has {torch.cuda.device_count()} GPUs, not {len(shares)}: lower --devices")
+        raise ValueError(f"this machine has {torch.cuda.device_count()} GPUs, not {len(shares)}: lower --processes")
     strategy = DDPStrategy(
         start_method="spawn",
         process_group_backend="gloo",  # Only the names of failed files pass between the processes.
@@ -32,7 +32,7 @@ def run_in_parallel(work: Work[Share], shares: list[Share], device: torch.device
     try:
         return Fabric(accelerator=device.type, devices=len(shares), strategy=strategy).launch(_rank, work, shares)
     except ProcessExitedException as error:
-        raise OSError(f"{error}; finished outputs are kept. If memory ran out, lower --devices") from error
+        raise OSError(f"{error}; finished outputs are kept. If memory ran out, lower --processes") from error
 
 
 def _rank(fabric: Fabric, work: Work[Share], shares: list[Share]) -> int:

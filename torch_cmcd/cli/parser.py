@@ -62,7 +62,7 @@ def _denoise(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, help="a file, or a folder for several inputs")
     _overwrite(parser)
     _model(parser)
-    add("--devices", type=_COUNT, default=1, metavar="N", help="share the files among N processes or GPUs")
+    add("--processes", type=_COUNT, default=1, metavar="N", help="share the files among N processes, one a GPU")
     add("--strength", type=_NOT_NEGATIVE, default=1.0, metavar="S", help="0 returns the input (default: 1)")
     noise = parser.add_mutually_exclusive_group().add_argument
     noise("--noise-std", type=_NOT_NEGATIVE, metavar="STD", help="known level of white noise; audio's full scale is 1")
