@@ -4,12 +4,18 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 
 def complex_dtype(*tensors: Tensor) -> torch.dtype:
     """Precision follows the input: double if any tensor is double, single otherwise."""
     double = any(t.dtype in (torch.float64, torch.complex128) for t in tensors)
     return torch.complex128 if double else torch.complex64
+
+
+def real_dtype(*tensors: Tensor) -> torch.dtype:
+    """The real type of the same precision as `complex_dtype`."""
+    return torch.float64 if complex_dtype(*tensors) == torch.complex128 else torch.float32
 
 
 def exact_device(like: Tensor) -> torch.device:
@@ -32,14 +38,25 @@ def readable(tensor: Tensor) -> bool:
     return not (torch.compiler.is_compiling() or tensor.is_meta)
 
 
+def on_host(tensor: Tensor) -> bool:
+    """Whether the tensor is plain memory on the CPU: not on a device, traced, or wrapped by `torch.func`."""
+    return (
+        readable(tensor)
+        and tensor.device.type == "cpu"
+        and type(tensor) in (Tensor, torch.nn.Parameter)
+        and torch.func.debug_unwrap(tensor) is tensor
+    )
+
+
 def surely(condition: Tensor) -> bool:
     """Whether the condition holds everywhere and that is free to see; shortcuts must not change a result."""
-    return readable(condition) and condition.device.type == "cpu" and bool(condition.all())
+    return on_host(condition) and bool(condition.all())
 
 
 def records_gradient(*tensors: Tensor) -> bool:
-    """Whether autograd would record an operation on these tensors."""
-    return torch.is_grad_enabled() and any(t.requires_grad for t in tensors)
+    """Whether autograd would record an operation on these tensors, in either of its modes."""
+    backward = torch.is_grad_enabled() and any(t.requires_grad for t in tensors)
+    return backward or any(forward_ad.unpack_dual(t).tangent is not None for t in tensors)
 
 
 def surely_zero(tensor: Tensor) -> bool:

@@ -6,13 +6,13 @@ import torch
 from torch import Tensor
 
 from ..grid import Grid
-from ..tensors import complex_dtype, exact, exact_device
+from ..tensors import exact, exact_device, real_dtype
 
 
 def phasor(cycles: Tensor, like: Tensor) -> Tensor:
     """``exp(2 pi i cycles)`` in the precision and on the device of ``like``."""
     # Detached, the whole turns cost nothing in the backward pass.
-    turns = (cycles - cycles.detach().round()).to(complex_dtype(like).to_real())
+    turns = (cycles - cycles.detach().round()).to(real_dtype(like))
     angle = turns.to(like.device) * (2 * torch.pi)
     return torch.complex(angle.cos(), angle.sin())
 

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..grid import Grid, halves, joined, resized
-from ..symplectic import fourier, identity
+from ..grid import Grid, joined, resized
 from ..tensors import exact_device
 from .chirps import along, phasor
 from .memory import in_chunks
 from .pipeline import zero_pad
-from .transform import partial_transform
 
 
 def wigner_grid(grid: Grid) -> Grid:
@@ -42,8 +40,10 @@ def lag_windows(fine: Tensor, max_lags: Sequence[int], step: int) -> Tensor:
 
 def lag_product(left: Tensor, conjugate: Tensor, ndim: int) -> Tensor:
     """``f(x + y / 2) conj(g(x - y / 2))`` on a centred lag grid, from the lag windows of f and of conj(g)."""
-    lower, upper = (..., *[slice(None, -1)] * ndim), (..., *[slice(1, None)] * ndim)
-    return left[lower] * conjugate[upper].flip(list(range(-ndim, 0)))
+    dims = list(range(-ndim, 0))
+    for dim in dims:
+        left, conjugate = left.narrow(dim, 0, left.shape[dim] - 1), conjugate.narrow(dim, 1, left.shape[dim] - 1)
+    return left * conjugate.flip(dims)
 
 
 def centred_fft(values: Tensor, dims: Sequence[int]) -> Tensor:
@@ -81,30 +81,3 @@ def correlation(signal: Tensor, other: Tensor, grid: Grid) -> Tensor:
     """Lag products ``(..., x, y)`` with x in half steps, which the Doppler band of a full-band signal needs."""
     left, right = (lag_windows(half_steps(s, grid.ndim), grid.shape, 1) for s in (signal, other.conj()))
     return lag_product(left, right, grid.ndim)
-
-
-def smoothing_grid(grid: Grid) -> Grid:
-    """The positions and lags on which `cohen` smooths: twice the signal's length, so that nothing wraps round."""
-    return joined(resized(grid, longer=2, finer=2), resized(grid, longer=2))
-
-
-def cohen(signal: Tensor, other: Tensor, response: Tensor, grid: Grid, out_grid: Grid) -> Tensor:
-    """Cohen's distribution, given the kernel's response on the Dopplers (in FFT order) and lags of `smoothing_grid`."""
-    ndim, work = grid.ndim, smoothing_grid(grid)
-    times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
-    (out_times, _), (_, work_lags) = halves(out_grid), halves(work)
-
-    def rows(signal: Tensor, other: Tensor) -> Tensor:
-        products = correlation(signal.squeeze(lags), other.squeeze(lags), grid)
-        spectrum = torch.fft.fftn(products, s=work.shape[:ndim], dim=times) * response
-        if out_grid == wigner_grid(grid):
-            for dim, n in zip(times, grid.shape, strict=True):  # Folding the spectrum drops the half steps.
-                spectrum = torch.fft.ifft(torch.add(*spectrum.chunk(2, dim)), dim=dim).narrow(dim, 0, n)
-            return centred_fft(spectrum * (grid.cell / 2**ndim), lags)
-        smoothed = torch.fft.ifftn(spectrum, dim=times).roll([2 * (n - n // 2) for n in grid.shape], times)
-        between = joined(out_times, work_lags)
-        smoothed = partial_transform(smoothed, identity(ndim), work, between, range(ndim), unitary=False)
-        return partial_transform(smoothed, fourier(ndim), between, out_grid, range(ndim, 2 * ndim), unitary=False)
-
-    padded = (..., *[None] * ndim)
-    return in_chunks(rows, [signal[padded], other[padded]], 2 * ndim, response.numel())

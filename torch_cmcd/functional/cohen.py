@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
-import torch
 from torch import Tensor
 
 from ..grid import Grid, halves, joined, resized
 from ..kernels import Custom, Kernel
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from . import classical
-from .chirps import open_mesh
 from .convolution import apply_response, convolve, rechirped
 from .inputs import batch_shape, checked_matrices, signal_grid, signal_pair
 from .memory import check_fits
 from .pipeline import fft_mesh
+from .smoothing import cohen, sample_kernel, smoothing_grid
 from .wigner import TOO_LARGE, distribution, plane_grid
 
 KernelFunction = Callable[[Tensor, Tensor], Tensor]
@@ -62,13 +60,6 @@ def as_kernel(kernel: Tensor | KernelFunction) -> Tensor | Kernel:
     return kernel if isinstance(kernel, Tensor | Kernel) else Custom(kernel)
 
 
-def sample_kernel(kernel: Kernel, mesh: Sequence[Tensor], like: Tensor) -> Tensor:
-    """phi on an open float64 mesh of Dopplers and then lags, in the precision of ``like``."""
-    n = len(mesh) // 2
-    doppler, lag = (torch.stack(torch.broadcast_tensors(*axes), -1) for axes in (mesh[:n], mesh[n:]))
-    return kernel(doppler, lag).to(like.dtype).to(like.device)
-
-
 def kernel_response(kernel: Kernel, rate: Tensor, plane: Grid, like: Tensor) -> Tensor:
     """The transfer function of the chirped kernel, on a grid long enough for every difference of two points."""
     padded = resized(plane, longer=2)
@@ -95,10 +86,8 @@ def smoothed(
         return convolve(distribution(signal, other, wigner, grid, out_grid, lags), kernel, convolution, out_grid)
 
     if wigner._surely_classical() and convolution._surely_classical():
-        work = classical.smoothing_grid(grid)
-        check_fits("The kernel's working array", work.shape, signal.dtype, TOO_LARGE)
-        mesh = [-axis for axis in fft_mesh(work, signal)[:ndim]] + open_mesh(work, signal)[ndim:]
-        return classical.cohen(signal, other, sample_kernel(kernel, mesh, signal), grid, out_grid)
+        check_fits("The kernel's working array", smoothing_grid(grid).shape, signal.dtype, TOO_LARGE)
+        return cohen(signal, other, kernel, grid, out_grid)
 
     # Cross terms oscillate in x at up to twice the signal's band. For N > 1 the finer grid is left to the caller.
     positions, frequencies = halves(out_grid)

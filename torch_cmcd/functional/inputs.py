@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..grid import Grid
 from ..symplectic.matrices import MatrixGroup
-from ..tensors import complex_dtype
+from ..tensors import complex_dtype, real_dtype
 
 Group = TypeVar("Group", bound=MatrixGroup)
 
@@ -55,7 +55,7 @@ def analytic_signal(signal: Tensor) -> Tensor:
     if signal.is_complex():
         raise ValueError("Only a real signal can be made analytic. This one is complex: use it as it is.")
     index = torch.arange(n // 2 + 1, device=signal.device)
-    spectrum = torch.fft.rfft(signal.to(complex_dtype(signal).to_real()))
+    spectrum = torch.fft.rfft(signal.to(real_dtype(signal)))
     return torch.fft.ifft(spectrum * torch.where((index == 0) | (2 * index == n), 1, 2), n=n)
 
 

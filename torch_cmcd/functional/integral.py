@@ -17,9 +17,12 @@ from torch import Tensor
 from ..grid import Grid
 from ..symplectic.algebra import invert
 from ..symplectic.factorisation import Shear, determinant, eliminate, factorise
-from ..tensors import complex_dtype, constants, surely_zero
+from ..tensors import complex_dtype, constants, real_dtype, surely, surely_zero
 from .chirps import chirp_cycles, linear_form, open_mesh, phasor, spread
 from .pipeline import Pipeline, fast_length, zero_pad
+
+# A lattice step below this, in natural units, is too small to shear by and is followed to first order instead.
+_FLAT = 1e-6
 
 
 class Lattice(NamedTuple):
@@ -36,13 +39,13 @@ def plan_integral(
     """The steps of ``mu(matrix)`` from samples of the given shape and ``(..., N)`` spacing to the lattice.
 
     With ``split`` the first pipeline holds the steps that do not depend on the lattice's origin, to be run once for
-    many origins; otherwise it is empty.
+    many origins, and the basis may be singular; otherwise it is empty.
     """
     ndim, axes = len(shape), range(len(shape))
     roots = constants([n**0.5 for n in shape], like)
     factors = factorise(matrix, spacing * roots)
     shrink = invert(factors.stretch)
-    shears, sheared = eliminate(shrink @ lattice.basis, above=False)
+    shears, sheared = eliminate(shrink @ lattice.basis, above=False, negligible=_FLAT if split else 0.0)
     shears = [shear for shear in shears if not surely_zero(shear.slopes)]
     distance = sheared @ factors.distance @ sheared.mT
     to_series = sheared @ shrink
@@ -69,7 +72,7 @@ def plan_integral(
     half_widths = constants([(n // 2 + 0.25) / n**0.5 for n in shape], like)
     reach = ((sheared.abs() + (sheared @ factors.distance).abs()) * half_widths).sum(-1).detach()
     inside = spread((determinant(shrink).abs() * (spacing * roots).prod(-1)).sqrt(), ndim)
-    inside = inside.to(complex_dtype(like).to_real())
+    inside = inside.to(real_dtype(like))
     for axis in reversed(axes):
         offset = spread(start[..., axis], ndim)
         if axis < ndim - 1:
@@ -82,6 +85,12 @@ def plan_integral(
         position = offset.detach() + spread(step.detach(), ndim) * indices[axis]
         inside = inside * (position.abs() < spread(reach[..., axis].clamp(max=0.4999 / series.spacing[axis]), ndim))
     tail.multiply(phasor(cycles, like) * inside.to(like.device))
+    if split and not surely(basis.diagonal(dim1=-2, dim2=-1)[..., :-1].abs() > _FLAT):
+        for axis in axes[1:]:
+            shift = linear_form(basis[..., axis, :], indices, range(axis))
+            tail.add_branch(
+                *(t.to(complex_dtype(like)).to(like.device) for t in (frequencies[axis], 2j * math.pi * shift))
+            )
     return head, tail
 
 
@@ -95,7 +104,7 @@ def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear])
         steps.add(partial(_centred_spectrum, dim=axis - ndim, period=period))
     for axis, index in enumerate(open_mesh(Grid(series.shape, 1.0), steps.like)):
         # The Nyquist term stands at both ends with half its weight, so that real signals stay real.
-        weights = torch.where(index.abs() == periods[axis] // 2, 0.5, 1.0).to(complex_dtype(steps.like).to_real())
+        weights = torch.where(index.abs() == periods[axis] // 2, 0.5, 1.0).to(real_dtype(steps.like))
         centring = phasor(index * (shape[axis] // 2 / periods[axis]), steps.like)
         steps.multiply(centring * weights.to(steps.like.device) / periods[axis])
     if shears:

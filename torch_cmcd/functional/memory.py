@@ -3,16 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ..tensors import records_gradient
+from ..tensors import on_host, records_gradient
 
 _limit = 8.0 * 2**30
 
 # A chunk's largest array stays in the cache of a CPU, or is large enough to fill a GPU.
 _CPU_CHUNK_BYTES = 2**21
 _DEVICE_CHUNK_BYTES = 2**28
+
+# Touching fresh pages costs more than an FFT over them. Once glibc has freed a block this large, it recycles smaller
+# ones instead of handing them back to the system after every chunk.
+_RECYCLED_BYTES = 2**24
+np.empty(_RECYCLED_BYTES, np.uint8)
 
 
 def set_memory_limit(n_bytes: float) -> float:
@@ -60,6 +66,14 @@ def in_chunks(function: Callable[..., Tensor], operands: Sequence[Tensor], ndim:
         return torch.cat(list(results), axis)
     for start, result in zip(starts, results, strict=True):
         if start == 0:
-            whole = result.new_empty(*batch, *result.shape[len(batch) :])
+            whole = _empty((*batch, *result.shape[len(batch) :]), result)
         whole.narrow(axis, start, result.shape[axis]).copy_(result)
     return whole
+
+
+def _empty(shape: Sequence[int], like: Tensor) -> Tensor:
+    n_bytes = math.prod(shape) * like.element_size()
+    if n_bytes < _RECYCLED_BYTES or not on_host(like):
+        return like.new_empty(shape)
+    # NumPy asks for huge pages, which are several times quicker to touch for the first time.
+    return torch.from_numpy(np.empty(shape, like.new_empty(()).numpy().dtype))

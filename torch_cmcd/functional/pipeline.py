@@ -1,7 +1,7 @@
 """Linear operators as chains of FFTs and pointwise products, planned once and run on any number of signals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import torch
@@ -43,10 +43,11 @@ class Pipeline:
         self.like = like.new_empty(())
         self.row_size = 1
         self._steps: list[tuple[Operation, Operation | None, Tensor | None]] = []
+        self._branches: list[Pipeline] = []
 
     @property
     def tables(self) -> list[Tensor]:
-        return [table for _, _, table in self._steps if table is not None]
+        return [table for steps in (self, *self._branches) for _, _, table in steps._steps if table is not None]
 
     def __call__(self, signal: Tensor) -> Tensor:
         return in_chunks(self.run, [signal, *self.tables], self.ndim, self.row_size)
@@ -54,6 +55,10 @@ class Pipeline:
     def run(self, signal: Tensor, *tables: Tensor) -> Tensor:
         """Apply the steps with the given slices of their tables."""
         remaining = iter(tables)
+        first, *others = (steps._run(signal, remaining) for steps in (self, *self._branches))
+        return sum(others, first)
+
+    def _run(self, signal: Tensor, remaining: Iterator[Tensor]) -> Tensor:
         for operation, _, table in self._steps:
             signal = operation(signal) if table is None else operation(signal, next(remaining))
         return signal
@@ -69,6 +74,14 @@ class Pipeline:
 
     def add(self, operation: Operation, undo: Operation | None = None) -> None:
         self._steps.append((operation, undo, None))
+
+    def add_branch(self, before: Tensor, after: Tensor) -> None:
+        """Add ``after * steps(before * signal)`` to the result, for the steps so far."""
+        branch = Pipeline(self.ndim, self.like)
+        branch.multiply(before)
+        branch._steps += self._steps
+        branch.multiply(after)
+        self._branches.append(branch)
 
     def reach(self, shape: Sequence[int]) -> None:
         """Note the shape of an intermediate array, from which chunks are sized."""
@@ -87,9 +100,10 @@ class Pipeline:
     def filter(self, cycles: Tensor, axes: Sequence[int]) -> None:
         """Turn the phase of the spectrum along ``axes``, with ``cycles`` in the order of an FFT's output."""
         dims = [axis - self.ndim for axis in axes]
-        forward, backward = partial(torch.fft.fftn, dim=dims), partial(torch.fft.ifftn, dim=dims)
+        forward, backward = partial(torch.fft.fftn, dim=dims), partial(torch.fft.ifftn, dim=dims, norm="forward")
         self.add(forward, backward)
-        self.modulate(cycles)
+        # The table carries the inverse FFT's factor, which would cost a pass of its own.
+        self.multiply(phasor(cycles, self.like) / math.prod([cycles.shape[dim] for dim in dims]))
         self.add(backward, forward)
 
     def shear(self, shear: Shear, grid: Grid) -> None:

@@ -8,6 +8,7 @@ from torch import Tensor
 from ..grid import Grid, subgrid
 from ..symplectic.algebra import check_symplectic, inverse
 from ..tensors import constants, exact
+from .cache import recalled
 from .inputs import as_complex, batch_shape, check_grid, signal_grid
 from .integral import Lattice, plan_integral
 from .memory import check_fits
@@ -112,14 +113,16 @@ def transform(
     batch = batch_shape({"signal": signal}, grid.ndim, {"matrix": matrix})
     signal = as_complex(signal)
     check_fits("A transform", (*batch, *out_grid.shape), signal.dtype, "Use a smaller batch or out_grid")
-    return _plan(exact(matrix, signal), signal, grid, out_grid, unitary, undo)(signal)
+    return recalled(_plan, matrix, signal, grid, out_grid, unitary, undo)(signal)
 
 
 def _plan(matrix: Tensor, like: Tensor, grid: Grid, out_grid: Grid, unitary: bool, undo: bool) -> Pipeline:
+    matrix = exact(matrix, like)
     if unitary:
         steps = plan_unitary(matrix, grid, like)
         return steps.adjoint() if undo else steps
     lattice = Lattice(out_grid.shape, torch.diag_embed(constants(out_grid.spacing, like)))
-    return plan_integral(inverse(matrix) if undo else matrix, grid.shape, constants(grid.spacing, like), lattice, like)[
-        1
-    ]
+    _, steps = plan_integral(
+        inverse(matrix) if undo else matrix, grid.shape, constants(grid.spacing, like), lattice, like
+    )
+    return steps

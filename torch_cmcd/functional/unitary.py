@@ -6,7 +6,7 @@ from torch import Tensor
 from ..grid import Grid, natural_units
 from ..symplectic.algebra import invert
 from ..symplectic.factorisation import eliminate, factorise
-from ..tensors import constants
+from ..tensors import constants, surely
 from .chirps import chirp_cycles, open_mesh, spread
 from .pipeline import Pipeline, fft_mesh
 
@@ -21,21 +21,30 @@ def plan_unitary(matrix: Tensor, grid: Grid, like: Tensor) -> Pipeline:
     scale = (stretch @ invert(sheared)).diagonal(dim1=-2, dim2=-1)
     distance = sheared @ factors.distance @ sheared.mT
 
-    # A lens between two Fresnel steps magnifies by 1 + gap * power. The gap stays away from zero, where the
-    # gradient would be lost; at the identity the two steps cancel exactly.
-    size = scale.abs()
-    gap = ((size - 1) ** 2 + 0.01) ** 0.25 * torch.where(distance.diagonal(dim1=-2, dim2=-1) > -0.0113, 1.0, -1.0)
+    # A lens between two Fresnel steps magnifies by 1 + gap * power. Where the second step can cover the whole distance
+    # the first vanishes. But the gap stays away from zero, where the lens would alias and the gradient be lost.
+    size, travel = scale.abs(), distance.diagonal(dim1=-2, dim2=-1)
+    least = ((size - 1) ** 2 + 1e-4) ** 0.25
+    direct = travel.abs() * size > least
+    gap = torch.where(direct, travel * size, torch.where(travel > -0.0113, least, -least))
     power = (size - 1) / gap
+    first = torch.diag_embed(gap / size) - distance
 
     natural = Grid(grid.shape)
     axes, mesh, frequencies = range(grid.ndim), open_mesh(natural, like), fft_mesh(natural, like)
     steps = Pipeline(grid.ndim, like)
     steps.reach(grid.shape)
+    vanishes = grid.ndim == 1 and surely(direct)
+    # A Fresnel step after a Fourier transform is a chirp before it, which saves two FFTs.
+    early = grid.ndim == 1 and surely(factors.swapped)
+    if early and not vanishes:
+        steps.modulate(chirp_cycles(first, mesh))
     for axis in axes:
         steps.fourier_where(factors.swapped[..., axis], axis, grid.shape[axis])
     for shear in shears:
         steps.shear(shear, natural)
-    steps.filter(chirp_cycles(torch.diag_embed(gap / size) - distance, frequencies), axes)
+    if not (early or vanishes):
+        steps.filter(chirp_cycles(first, frequencies), axes)
     steps.modulate(chirp_cycles(torch.diag_embed(power), mesh))
     steps.filter(chirp_cycles(torch.diag_embed(-gap), frequencies), axes)
     for axis in axes:

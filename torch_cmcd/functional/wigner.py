@@ -9,7 +9,7 @@ from torch import Tensor
 from ..grid import Grid, halves, joined, resized
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
-from ..tensors import complex_dtype, constants, exact_device
+from ..tensors import constants, exact_device, real_dtype
 from .classical import correlation, cross_wigner, real_wigner, wigner_grid
 from .inputs import as_complex, batch_shape, check_grid, checked_matrices, signal_grid, signal_pair
 from .integral import Lattice, plan_integral
@@ -53,7 +53,7 @@ def wigner_ville(signal: Tensor, grid: Grid | None = None, *, analytic: bool = F
     """The classical Wigner distribution (Eq. 2.2): real, on ``wigner_grid(grid)``, free of aliasing in frequency."""
     grid = signal_grid(signal, grid)
     shape = (*signal.shape[: -grid.ndim], *wigner_grid(grid).shape)
-    check_fits("A Wigner distribution", shape, complex_dtype(signal).to_real(), TOO_LARGE)
+    check_fits("A Wigner distribution", shape, real_dtype(signal), TOO_LARGE)
     signal = as_complex(signal, analytic=analytic)
     return real_wigner(signal, grid) if grid.ndim == 1 else cross_wigner(signal, signal, grid).real
 
@@ -95,7 +95,8 @@ def plane_grid(grid: Grid, out_grid: Grid | None) -> Grid:
 
 
 def lags_for(wigner: WignerMatrices, grid: Grid, like: Tensor) -> tuple[int, ...]:
-    return count_lags(*wigner._resolve(grid.ndim, like)[1:], grid)
+    _, left, right, coordinates = wigner._resolve(grid.ndim, like)
+    return count_lags(left, right, coordinates, grid)
 
 
 def distribution(

@@ -10,10 +10,11 @@ from ..grid import Grid
 from ..kernels import Kernel
 from .chirps import open_mesh
 from .classical import centred_fft, half_steps, lag_product
-from .cohen import KernelFunction, as_kernel, sample_kernel
+from .cohen import KernelFunction, as_kernel
 from .inputs import as_complex, check_grid, signal_grid
 from .memory import check_fits, in_chunks
 from .pipeline import fft_mesh, zero_pad
+from .smoothing import sample_kernel
 
 
 def windowed_grid(grid: Grid, *, max_lag: int, hop: int) -> Grid:

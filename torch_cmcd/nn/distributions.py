@@ -15,7 +15,7 @@ from ..functional.wigner import distribution, plane_grid
 from ..functional.windowed import half_steps_of, kernel_object, windowed
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from ..tensors import complex_dtype
+from ..tensors import real_dtype
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
 
 
@@ -154,4 +154,4 @@ class WindowedCohen(torch.nn.Module):
 
 def from_parts(parts: Tensor, like: Tensor) -> Tensor:
     """A complex tensor, in the precision of ``like``, from a parameter that ends in real and imaginary parts."""
-    return torch.view_as_complex(parts.to(complex_dtype(like).to_real()).contiguous())
+    return torch.view_as_complex(parts.to(real_dtype(like)).contiguous())

@@ -1,8 +1,9 @@
 """The matrices that a layer holds: each frozen, learned or tied to another."""
 
+import inspect
 import warnings
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, cast
 
 import torch
 from torch import Tensor
@@ -43,8 +44,16 @@ def warn_unless_fits(matrices: Tensor | WignerMatrices | ConvolutionMatrices, gr
         warnings.warn(
             f"With these matrices, a signal that fills most of its grid {' and '.join(faults)} {out_grid}. "
             f"{fit.grid} would do; see functional.grid_fit.",
-            stacklevel=4,
+            stacklevel=_caller_level(),
         )
+
+
+def _caller_level() -> int:
+    """The stack level of the first caller outside this package; Python shows a warning once per such line."""
+    level, frame = 0, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("torch_cmcd."):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 class _Held(torch.nn.Module, Generic[Group]):
@@ -69,7 +78,7 @@ class _Held(torch.nn.Module, Generic[Group]):
             if follower in values and readable(start) and not torch.allclose(values[follower].to(start), start):
                 raise ValueError(f"{follower!r} is tied to {leader!r} but was given another value. Leave it out.")
         with torch.no_grad():
-            warn_unless_fits(self.group(), grid, out_grid)
+            warn_unless_fits(cast(WignerMatrices | ConvolutionMatrices, self.group()), grid, out_grid)
 
     def matrices(self) -> dict[str, SymplecticMatrix]:
         return {name: child for name, child in self.named_children() if isinstance(child, SymplecticMatrix)}

@@ -21,8 +21,9 @@ class _Transform(torch.nn.Module):
 
     def _hold(self, matrix: Tensor | SymplecticMatrix, axes: Sequence[int], learn: bool, undo: bool = False) -> None:
         grid, out_grid = subgrid(self.grid, axes), subgrid(self.out_grid, axes)
-        shared = isinstance(matrix, SymplecticMatrix)
-        self.matrix = matrix if shared else SymplecticMatrix(matrix, grid).requires_grad_(learn)
+        if not isinstance(matrix, SymplecticMatrix):
+            matrix = SymplecticMatrix(matrix, grid).requires_grad_(learn)
+        self.matrix: SymplecticMatrix = matrix
         value = self.matrix._exact().detach()
         warn_unless_fits(inverse(value) if undo else value, grid, out_grid)
 

@@ -54,10 +54,11 @@ def factorise(matrix: Tensor, units: Tensor) -> Factors:
     return Factors(phase, chirp_rate, a, distance, swapped)
 
 
-def eliminate(square: Tensor, *, above: bool) -> tuple[list[Shear], Tensor]:
+def eliminate(square: Tensor, *, above: bool, negligible: float = 0.0) -> tuple[list[Shear], Tensor]:
     """Shears whose product G makes ``G @ square`` upper triangular, or diagonal with ``above``; and G.
 
-    A small pivot has another row added to it, since axes of different lengths cannot be exchanged.
+    A small pivot has another row added to it, since axes of different lengths cannot be exchanged. A column whose
+    pivot is ``negligible`` even so is left as it is.
     """
     n = square.shape[-1]
     eye, index = eye_like(square), torch.arange(n, device=square.device)
@@ -67,7 +68,7 @@ def eliminate(square: Tensor, *, above: bool) -> tuple[list[Shear], Tensor]:
             column = (product @ square)[..., k].detach()
             pivot = column[..., k, None]
             best = (column.abs() * (index > k) * (1 - 0.0113 * index)).argmax(-1, keepdim=True)
-            added = (index == best) & (index > k) & (column.abs() > 1.0713 * pivot.abs())
+            added = (index == best) & (index > k) & (column.abs() > 1.0713 * pivot.abs() + 2 * negligible)
             signs = torch.where(column * pivot < -1e-3 * column**2, -1.0, 1.0)
             shears.append(Shear(eye[:, k, None] * (added * signs)[..., None, :], (k,), tuple(range(k + 1, n))))
             product = product + shears[-1].slopes @ product
@@ -75,8 +76,9 @@ def eliminate(square: Tensor, *, above: bool) -> tuple[list[Shear], Tensor]:
         if rows:
             column = (product @ square)[..., k]
             pivot = column[..., k, None]
-            cleared = ((index != k) if above else (index > k)) & (pivot != 0)
-            slopes = -column / torch.where(pivot == 0, 1.0, pivot) * cleared
+            usable = pivot.abs() > negligible
+            cleared = ((index != k) if above else (index > k)) & usable
+            slopes = -column / torch.where(usable, pivot, 1.0) * cleared
             shears.append(Shear(slopes[..., None] * eye[k], rows, (k,)))
             product = product + shears[-1].slopes @ product
     return shears, product

@@ -1,0 +1,213 @@
+"""Time each operator beside its peer and beside the bare FFTs that it cannot avoid.
+
+    pip install ".[benchmarks]" && pip install --no-deps tftb==0.2.0
+    python benchmarks/speed.py [--device cuda] [WORD ...]
+
+Every figure is a median of runs that alternate with those of what it is compared with. tftb and noisereduce always
+run on the CPU. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import math
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import noisereduce
+import torch
+from scipy.signal.windows import gaussian
+from tftb.processing import WignerVilleDistribution, smoothed_pseudo_wigner_ville
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch_frft.frft_module import frft
+
+import torch_cmcd
+from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, nn, symplectic
+from torch_cmcd import functional as F
+
+Work = Callable[[], object]
+
+
+class Row(NamedTuple):
+    name: str
+    ours: Work
+    rival_name: str
+    rival: Work
+    at_least: float | None = None  # how many times faster we should be
+    at_most: float | None = None  # how many times slower we may be
+    scale: float = 1.0  # our output cells over the rival's
+
+
+class _FFTRecorder(TorchDispatchMode):
+    def __init__(self) -> None:
+        super().__init__()
+        self.calls: list[Work] = []
+        self.inputs: dict[Any, Tensor] = {}
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if "_fft_" in str(func):
+            data = self.inputs.setdefault((args[0].shape, args[0].dtype), args[0].clone().contiguous())
+            self.calls.append(lambda: func(data, *args[1:]))
+        return func(*args, **(kwargs or {}))
+
+
+def its_ffts(work: Work) -> Work:
+    """The FFT calls that ``work`` makes and nothing else, on inputs that are already in the cache."""
+    with _FFTRecorder() as recorder:
+        work()
+
+    def replay() -> None:
+        for call in recorder.calls:
+            call()
+
+    return replay
+
+
+def noise(*shape: int) -> Tensor:
+    return torch.randn(*shape, dtype=torch.complex64)
+
+
+def transform_rows() -> Iterator[Row]:
+    signal = noise(64, 4096)
+    for order in (0.3, 0.7):
+        matrix = symplectic.fractional_fourier(order * math.pi / 2)
+        for unitary, target in ((False, 8), (True, 25)):
+            name = f"Transform, 64 x 4,096, order {order}{', unitary' * unitary}"
+
+            def ours(matrix: Tensor = matrix, unitary: bool = unitary) -> Tensor:
+                return F.metaplectic_transform(signal, matrix, unitary=unitary)
+
+            yield Row(name, ours, "torch-frft", lambda order=order: frft(signal, order), at_least=target)
+            if order == 0.7:
+                yield Row(name, ours, "its FFTs", its_ffts(ours))
+
+
+def wigner_rows() -> Iterator[Row]:
+    signal = noise(64, 256)
+    rows = signal.cpu().numpy()
+
+    def wigner() -> Tensor:
+        return F.wigner_ville(signal)
+
+    def peer() -> list[Any]:
+        return [WignerVilleDistribution(row).run() for row in rows]
+
+    yield Row("Wigner, 64 x 256", wigner, "tftb", peer, at_least=20, scale=2)
+    for batch, n in ((64, 256), (16, 1024)):
+        data, lags = noise(batch, n), noise(batch, n, n + 1)
+        name = f"Wigner, {batch} x {n:,}"
+        yield Row(name, lambda d=data: F.wigner_ville(d), "one irfft", lambda z=lags: torch.fft.irfft(z), at_most=2)
+
+    kernel = kernels.SmoothedPseudoWigner(time_width=4, lag_width=21)
+
+    def smoothed() -> Tensor:
+        return F.cmcd(signal, kernel, grid=Grid(256, 1.0))
+
+    def smoothed_peer() -> Any:
+        return smoothed_pseudo_wigner_ville(rows[0], twindow=gaussian(25, 4), fwindow=gaussian(65, 10.5))
+
+    yield Row("Smoothed pseudo-Wigner, 64 x 256", smoothed, "tftb, one signal", smoothed_peer, at_least=200, scale=128)
+
+
+def cmcd_rows() -> Iterator[Row]:
+    grid, signal = Grid(256), noise(16, 256)
+    plane = F.wigner_grid(grid)
+
+    def near(matrix: Tensor, size: float) -> Tensor:
+        draw = size * torch.randn_like(matrix)
+        return matrix @ torch.linalg.matrix_exp(symplectic.fourier(len(matrix) // 2) @ (draw + draw.T))
+
+    start = nn.MetaplecticWigner(None, grid).wigner_matrices
+    wigner = WignerMatrices(*(near(m.double(), 0.03) for m in (start.lag, start.left, start.right, start.coordinates)))
+    convolution = ConvolutionMatrices(*(near(symplectic.fourier(2), 0.03) for _ in range(3)))
+    kernel = torch.nn.Parameter(noise(*plane.shape))
+    layer = nn.CMCD(kernel, wigner, convolution, grid, learn=True).to(signal.device)
+    upstream = noise(len(signal), *plane.shape)
+
+    @torch.no_grad()
+    def forward() -> Tensor:
+        return layer(signal)
+
+    def both() -> Any:
+        return torch.autograd.grad(layer(signal), list(layer.parameters()), upstream)
+
+    name = "CMCD, seven general matrices, 16 x 256"
+    yield Row(name, forward, "its FFTs", its_ffts(forward), at_most=3)
+    yield Row(f"{name}, with backward", both, "forward", forward, at_most=3)
+
+
+def long_rows() -> Iterator[Row]:
+    seconds = torch.arange(1_600_000) / 16_000
+    audio = torch.sin(2 * math.pi * (900 * seconds + 60 * torch.sin(7 * seconds))) + torch.randn(len(seconds))
+    short, array = audio[:160_000], audio[:160_000].cpu().numpy()
+    kernel = kernels.SmoothedPseudoWigner(time_width=8, lag_width=64)
+
+    def windowed(n: int) -> Work:
+        return lambda: F.windowed_cohen(audio[:n], kernel, Grid(n, 1.0), max_lag=256, hop=256)
+
+    yield Row("Windowed distribution, 60 s", windowed(960_000), "6 s", windowed(96_000))
+
+    def denoise() -> Tensor:
+        return torch_cmcd.denoise(short)
+
+    yield Row(
+        "denoise, 10 s of 16 kHz", denoise, "noisereduce", lambda: noisereduce.reduce_noise(array, 16_000), at_most=40
+    )
+    yield Row("denoise, 100 s of 16 kHz", lambda: torch_cmcd.denoise(audio), "10 s", denoise, at_most=11)
+
+
+def medians(first: Work, second: Work, clock: Callable[[], float]) -> tuple[float, float]:
+    def timed(work: Work) -> float:
+        start = clock()
+        work()
+        if torch.get_default_device().type != "cpu":
+            torch.accelerator.synchronize()
+        return clock() - start
+
+    once = timed(first) + timed(second)
+    pairs = [(timed(first), timed(second)) for _ in range(max(3, min(41, int(4 / once))))]
+    return statistics.median(a for a, _ in pairs), statistics.median(b for _, b in pairs)
+
+
+def main() -> int:
+    groups = {"transform": transform_rows, "wigner": wigner_rows, "cmcd": cmcd_rows, "long": long_rows}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("groups", nargs="*", metavar="WORD", help=f"any of {', '.join(groups)}; default: all")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument(
+        "--cpu-time", action="store_true", help="count processor time, for one thread on a busy machine"
+    )
+    options = parser.parse_args()
+    torch.manual_seed(0)
+    if options.device != "cpu":
+        torch.set_default_device(options.device)
+
+    print(f"torch {torch.__version__}, {options.device}, {torch.get_num_threads()} threads\n")
+    print("| Work | ms | Beside | ms | Ratio | Target |\n|---|---|---|---|---|---|")
+    missed = False
+    for group in options.groups or groups:
+        for row in groups[group]():
+            ours, rival = medians(row.ours, row.rival, time.process_time if options.cpu_time else time.perf_counter)
+            if row.at_least:
+                lead = rival * row.scale / ours
+                ratio, target, met = f"{lead:.1f}x faster", f"at least {row.at_least}x", lead >= row.at_least
+            else:
+                ratio, target = f"{ours / rival:.2f}x as long", f"at most {row.at_most}x" if row.at_most else ""
+                met = ours / rival <= (row.at_most or math.inf)
+            missed |= not met
+            cells = (
+                row.name,
+                f"{ours * 1e3:,.1f}",
+                row.rival_name,
+                f"{rival * 1e3:,.1f}",
+                ratio,
+                target + ": missed" * (not met),
+            )
+            print("| " + " | ".join(cells) + " |", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

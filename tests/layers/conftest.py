@@ -1,0 +1,64 @@
+import warnings
+
+import pytest
+import torch
+
+from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, nn, symplectic
+from torch_cmcd import functional as F
+
+LINE, IMAGE = Grid(12), Grid((6, 5))
+PLANE = F.wigner_grid(LINE)
+
+
+def turn(*angles):
+    return symplectic.fractional_fourier(list(angles)).float()
+
+
+def general():
+    wigner = WignerMatrices(lag=turn(1.4), left=turn(0.1), right=turn(0.2))
+    return wigner, ConvolutionMatrices(signal=turn(1.5, 1.6), output=turn(1.6, 1.5))
+
+
+def trained_filter():
+    model = nn.CMCDFilter(LINE, *general())
+    with torch.no_grad():
+        model.kernel.mul_(torch.rand_like(model.kernel))
+    return model
+
+
+def learnable_kernel():
+    return kernels.SmoothedPseudoWigner(0.3, 0.8, learnable=True)
+
+
+# Name -> the layer, and the grids of its inputs.
+LAYERS = {
+    "transform": lambda: (nn.MetaplecticTransform(turn(0.4), LINE, learn=True), [LINE]),
+    "unitary": lambda: (nn.MetaplecticTransform(turn(1.1), LINE, unitary=True, learn=True), [LINE]),
+    "frozen": lambda: (nn.MetaplecticTransform(turn(1.1), LINE, unitary=True, inverse=True), [LINE]),
+    "image": lambda: (nn.MetaplecticTransform(symplectic.random(2, squeeze=0.1).float(), IMAGE, learn=True), [IMAGE]),
+    "partial": lambda: (nn.PartialMetaplecticTransform(turn(0.4), IMAGE, learn=True), [IMAGE]),
+    "classical wigner": lambda: (nn.MetaplecticWigner(None, LINE), [LINE]),
+    "wigner": lambda: (nn.MetaplecticWigner(general()[0], LINE, learn=True), [LINE, LINE]),
+    "convolution": lambda: (nn.MetaplecticConvolution(general()[1], IMAGE, learn=True), [IMAGE, IMAGE]),
+    "cohen": lambda: (nn.CMCD(learnable_kernel(), None, None, LINE), [LINE]),
+    "cmcd": lambda: (nn.CMCD(learnable_kernel(), *general(), LINE, learn=True), [LINE]),
+    "sampled cmcd": lambda: (nn.CMCD(torch.nn.Parameter(torch.randn(PLANE.shape)), *general(), LINE), [LINE]),
+    "ambiguity": lambda: (nn.Ambiguity(LINE), [LINE]),
+    "windowed": lambda: (nn.WindowedCohen(learnable_kernel(), LINE, max_lag=4, hop=2), [LINE]),
+    "filter": lambda: (trained_filter(), [LINE]),
+    "synthesis": lambda: (nn.Synthesis(None, LINE), [PLANE]),
+}
+
+
+@pytest.fixture(params=LAYERS)
+def build(request):
+    """A function that returns a new layer and inputs for it."""
+
+    def make():
+        with warnings.catch_warnings(action="ignore"):  # These grids are too small for their matrices.
+            layer, grids = LAYERS[request.param]()
+        if isinstance(layer, nn.Synthesis):
+            return layer, [F.wigner_ville(torch.randn(2, *LINE.shape, dtype=torch.complex64))]
+        return layer, [torch.randn(2, *grid.shape, dtype=torch.complex64) for grid in grids]
+
+    return make
