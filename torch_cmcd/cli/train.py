@@ -1,0 +1,85 @@
+"""`torch-cmcd train`. Lightning loads only once the first arguments are parsed, so that `--help` answers at once."""
+
+import argparse
+import logging
+import warnings
+from pathlib import Path
+
+from .parser import _Parser
+
+_EPILOG = """\
+Any other argument overrides a key of the config:
+  --data.snr_db=-4  --model.loss=signal  --trainer.max_epochs=20  --trainer.accelerator=cuda  --trainer.devices=2
+
+--print_config writes out the config with every key, to copy and edit.
+--model.help FilterModule and --data.help GeneratedData describe a class's keys."""
+
+_LABELS = {"input_snr_db": "SNR before", "snr_db": "SNR after", "wigner_error_db": "Wigner error"}
+
+
+def stock_configs() -> dict[str, Path]:
+    """The configs that ship with the package, by name. A wheel has them inside it, and a checkout beside it."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def run(argv: list[str]) -> None:
+    parser = _parser()
+    args, overrides = parser.parse_known_args(argv)
+    if not (args.config or overrides):
+        parser.error(f"give --config with a YAML file or one of: {', '.join(stock_configs())}")
+    arguments = [f"--config={_find(name)}" for name in args.config] + overrides
+    if args.output:
+        arguments.append(f"--output={args.output}")
+    with warnings.catch_warnings():
+        _train(arguments, resume=args.resume, overwrite=args.overwrite)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="torch-cmcd train",
+        description="Train a filter from a config file.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    stock = ", ".join(stock_configs())
+    parser.add_argument("-c", "--config", action="append", default=[], help=f"a YAML file, or a stock config: {stock}")
+    parser.add_argument("-o", "--output", metavar="FOLDER", help="where the run is kept (default: the config's)")
+    again = parser.add_mutually_exclusive_group().add_argument
+    again("--resume", action="store_true", help="carry on from the last whole epoch of the run in that folder")
+    again("--overwrite", action="store_true", help="replace the run in that folder")
+    return parser
+
+
+def _find(name: str) -> Path:
+    """The file, or else the stock config called `NAME`, `NAME.yaml` or `configs/NAME.yaml`."""
+    path, stock = Path(name), stock_configs()
+    if path.is_file():
+        return path
+    if path.stem in stock and path.suffix in ("", ".yaml") and path.parent in (Path(), Path("configs")):
+        return stock[path.stem]
+    raise FileNotFoundError(f"there is no config {name}: give a YAML file or one of: {', '.join(stock)}")
+
+
+def _train(arguments: list[str], *, resume: bool, overwrite: bool) -> None:
+    from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+    from ..learn.job import FILTER, Job
+
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    warnings.filterwarnings("ignore", "Checkpoint directory .* exists and is not empty")
+    warnings.filterwarnings("ignore", ".*LeafSpec.* is deprecated")  # Between Lightning and torch.
+
+    try:
+        job = Job(arguments)
+        figures = job.run(resume=resume, overwrite=overwrite)
+    except MisconfigurationException as error:
+        raise ValueError(f"the trainer's settings do not work here: {error}") from error
+    if figures is not None:
+        shown = [f"{label} {figures[name]:.1f} dB" for name, label in _LABELS.items() if name in figures]
+        if shown:
+            print(f"Held out: {', '.join(shown)}")
+        print(f"Saved {job.output / FILTER}")

@@ -1,0 +1,44 @@
+"""Learning filters from data: in one call, in closed form, or with Lightning."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .audio import AudioData
+    from .data import ArrayData, GeneratedData
+    from .fit import fit_filter
+    from .least_squares import oracle_filter, wiener_hopf
+    from .modules import DenoiserModule, FilterModule
+
+__all__ = [
+    "ArrayData",
+    "AudioData",
+    "DenoiserModule",
+    "FilterModule",
+    "GeneratedData",
+    "fit_filter",
+    "oracle_filter",
+    "wiener_hopf",
+]
+
+# Names load on first use, so that only those who train with Lightning wait for it.
+_HOMES = {
+    "ArrayData": ".data",
+    "AudioData": ".audio",
+    "DenoiserModule": ".modules",
+    "FilterModule": ".modules",
+    "GeneratedData": ".data",
+    "fit_filter": ".fit",
+    "oracle_filter": ".least_squares",
+    "wiener_hopf": ".least_squares",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

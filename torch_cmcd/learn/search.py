@@ -1,0 +1,136 @@
+"""The search for matrices (Section 6). The kernel is always in closed form, so only the matrices move."""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Generator, Tensor
+
+from .. import symplectic
+from ..functional import wigner_ville
+from ..functional.convolution import chirped_spectrum
+from ..functional.transform import transform
+from ..grid import Grid, natural_units
+from ..nn import CMCDFilter, SymplecticMatrix
+from ..symplectic.algebra import chart
+from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from .least_squares import REGULARISATION, minimise
+from .losses import energy
+from .pairs import batch_rows
+
+_FEWEST_ROWS = 4
+_LEARNING_RATE = 0.01
+_NUDGE = 0.002
+
+# Gradients that are zero but for rounding, as along the directions that a free kernel absorbs, must not become steps.
+MATRIX_EPSILON = 1e-4
+
+
+def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generator) -> WignerMatrices:
+    """The best ``M1 = M2`` with the other five classical, searched over the whole group.
+
+    That distribution is the Wigner distribution of the transformed signal, which costs a tenth of the general one.
+    """
+    most, axes = 12 * batch_rows(grid) + _FEWEST_ROWS, list(range(1, 1 + 2 * grid.ndim))
+
+    def spectrum(signal: Tensor) -> Tensor:
+        return torch.fft.rfftn(wigner_ville(signal, grid) / grid.cell, dim=axes)
+
+    targets = spectrum(clean[:most])
+
+    def misfit(matrix: Tensor, count: int) -> Tensor:
+        return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None)), targets[:count])
+
+    near = chart(0.5 * torch.randn(48, 2 * grid.ndim, 2 * grid.ndim, generator=generator, dtype=torch.float64))
+    far = symplectic.random(grid.ndim, batch_shape=[48], generator=generator)
+    candidates = _in_units(torch.cat([symplectic.identity(grid.ndim)[None], near, far]), grid)
+    with torch.no_grad():
+        ranked = torch.stack([misfit(matrix, _rows(grid)) for matrix in candidates]).argsort().tolist()
+    finalists = [_descend(partial(misfit, count=2 * _rows(grid)), candidates[index], grid) for index in ranked[:3]]
+    _, best = min(finalists, key=lambda finalist: finalist[0])
+    return WignerMatrices.affine_characteristic(_descend(partial(misfit, count=most), best, grid)[1])
+
+
+def search_chirp(model: CMCDFilter, noisy: Tensor, clean: Tensor, generator: Generator) -> ConvolutionMatrices | None:
+    """The best ``M4 = M6`` for the filter's distribution, or None if no chirp shows promise.
+
+    A chirp lets the kernel vary over the plane. The error is even in its rate, so descent from no chirp finds nothing.
+    """
+    plane, rows = model.out_grid, _rows(model.grid)
+    with torch.no_grad():
+        observed = model._observe(noisy[: 2 * rows]) / model.grid.cell
+        target = wigner_ville(clean[: 2 * rows], model.grid).to(observed.dtype) / model.grid.cell
+
+    def misfit(matrix: Tensor, count: int) -> Tensor:
+        rate = ConvolutionMatrices._trusted({"signal": matrix})._rates(plane.ndim, observed)[0]
+        return _unexplained(*(chirped_spectrum(values[:count], rate, plane) for values in (observed, target)))
+
+    draws = torch.randn(24, plane.ndim, plane.ndim, generator=generator, dtype=torch.float64)
+    rates = (draws + draws.mT) * torch.logspace(-1.5, -0.3, len(draws), dtype=torch.float64)[:, None, None]
+    plain = symplectic.fourier(plane.ndim)
+    candidates = _in_units(plain @ symplectic.chirp(rates), plane)
+    with torch.no_grad():
+        least, index = torch.stack([misfit(matrix, rows) for matrix in candidates]).min(0)
+        if not least < misfit(plain, rows):
+            return None
+    return ConvolutionMatrices.type_i(_descend(partial(misfit, count=2 * rows), candidates[int(index)], plane)[1])
+
+
+def polish(model: CMCDFilter, noisy: Tensor, clean: Tensor, steps: int, generator: Generator) -> None:
+    """Move every learnable matrix of the filter by Adam. Its kernel is left to be solved for."""
+    # A free kernel absorbs M5.
+    names = [name for name in model.settings()["learn"] if name != "kernel" or name in model.convolution.tie.values()]
+    held = model.wigner.matrices() | model.convolution.matrices()
+    parameters = [held[name].coordinates for name in names]
+    if not (parameters and steps):
+        return
+    nudge(model, generator)
+    optimiser = torch.optim.Adam(parameters, _LEARNING_RATE, betas=(0.8, 0.99), eps=MATRIX_EPSILON)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
+    for _ in range(steps):
+        rows = torch.randperm(len(noisy), generator=generator)[: _rows(model.grid)]
+        real, imaginary, power = model.statistics(noisy[rows], clean[rows])
+        # By Parseval, the energy of the clean distributions in the units of the statistics.
+        whole = energy(wigner_ville(clean[rows], model.grid)).sum() * power.numel()
+        if whole > 0 and power.any():
+            optimiser.zero_grad()
+            (-_explained(torch.complex(real, imaginary), power) / whole.to(power)).backward(inputs=parameters)
+            optimiser.step()
+            schedule.step()
+    model.zero_grad()
+
+
+@torch.no_grad()
+def nudge(model: CMCDFilter, generator: Generator) -> None:
+    """Move M4 and M6 a little, since their gradient is exactly zero at the classical values."""
+    for name, matrix in model.convolution.matrices().items():
+        if name != "kernel" and matrix.coordinates.requires_grad:
+            step = _NUDGE * torch.randn(matrix.coordinates.shape, generator=generator)
+            matrix.coordinates += step.to(matrix.coordinates)
+
+
+def _descend(misfit: Callable[[Tensor], Tensor], start: Tensor, grid: Grid) -> tuple[float, Tensor]:
+    matrix = SymplecticMatrix(start, grid)
+    # The first step of L-BFGS is as long as the gradient; the factor keeps it within the basin.
+    return minimise(lambda: misfit(matrix()) / 4, matrix.coordinates, evaluations=12), matrix().detach()
+
+
+def _unexplained(given: Tensor, target: Tensor) -> Tensor:
+    """The share of the energy of a batch of clean spectra that the Wiener-Hopf kernel misses."""
+    cross, power = (target * given.conj()).sum(0), (given * given.conj()).real.sum(0)
+    return 1 - _explained(cross, power) / energy(target).sum()
+
+
+def _explained(cross: Tensor, power: Tensor) -> Tensor:
+    floor = (REGULARISATION * power.mean()).clamp(min=torch.finfo(power.dtype).tiny)
+    return (cross / (power + floor) * cross.conj()).real.sum()
+
+
+def _rows(grid: Grid) -> int:
+    return max(_FEWEST_ROWS, batch_rows(grid))
+
+
+def _in_units(matrices: Tensor, grid: Grid) -> Tensor:
+    """Matrices for a grid that is as long as it is wide, carried over to this one."""
+    units = symplectic.scaling(natural_units(grid))
+    return units @ matrices @ symplectic.inverse(units)
