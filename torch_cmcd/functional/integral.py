@@ -73,24 +73,25 @@ def plan_integral(
     reach = ((sheared.abs() + (sheared @ factors.distance).abs()) * half_widths).sum(-1).detach()
     inside = spread((determinant(shrink).abs() * (spacing * roots).prod(-1)).sqrt(), ndim)
     inside = inside.to(real_dtype(like))
+    flat = split and ndim > 1 and not surely(basis.diagonal(dim1=-2, dim2=-1)[..., :-1].abs() > _FLAT)
     for axis in reversed(axes):
         offset = spread(start[..., axis], ndim)
         if axis < ndim - 1:
             offset = offset + linear_form(basis[..., axis, :], indices, range(axis + 1, ndim))
-        if axis < ndim - 1 or lattice.origin is not None:
-            tail.modulate(frequencies[axis] * offset)
         step, n_in, n_out = basis[..., axis, axis], series.shape[axis], lattice.shape[axis]
-        cycles = cycles + tail.chirp_z(step * series.spacing[axis], axis, n_in, n_out)
+        rate = step * series.spacing[axis]
+        if axis == ndim - 1 and not flat:
+            cycles = cycles + tail.chirp_z(rate, axis, n_in, n_out, offset * series.spacing[axis], steps)
+        else:
+            tail.modulate(frequencies[axis] * offset)
+            cycles = cycles + tail.chirp_z(rate, axis, n_in, n_out)
         tail.reach([*series.shape[:axis], n_in + n_out, *lattice.shape[axis + 1 :]])
         position = offset.detach() + spread(step.detach(), ndim) * indices[axis]
         inside = inside * (position.abs() < spread(reach[..., axis].clamp(max=0.4999 / series.spacing[axis]), ndim))
     tail.multiply(phasor(cycles, like) * inside.to(like.device))
-    if split and not surely(basis.diagonal(dim1=-2, dim2=-1)[..., :-1].abs() > _FLAT):
-        for axis in axes[1:]:
-            shift = linear_form(basis[..., axis, :], indices, range(axis))
-            tail.add_branch(
-                *(t.to(complex_dtype(like)).to(like.device) for t in (frequencies[axis], 2j * math.pi * shift))
-            )
+    for axis in axes[1:] if flat else ():
+        shift = 2j * math.pi * linear_form(basis[..., axis, :], indices, range(axis))
+        tail.add_branch(*(table.to(complex_dtype(like)).to(like.device) for table in (frequencies[axis], shift)))
     return head, tail
 
 

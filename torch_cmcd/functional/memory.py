@@ -56,11 +56,12 @@ def in_chunks(function: Callable[..., Tensor], operands: Sequence[Tensor], ndim:
     if math.prod(batch) <= rows or torch.compiler.is_compiling():
         return function(*operands)
 
-    axis = next(i for i, n in enumerate(batch) if n > 1)
-    step = max(1, rows // math.prod(batch[axis + 1 :]))
+    # Cut across the largest operands, so that each of their slices is visited once.
+    dim = max(range(-len(batch) - ndim, -ndim), key=lambda dim: sum(t.numel() for t in operands if _varies(t, dim)))
+    axis = dim + len(batch) + ndim
+    step = max(1, rows * batch[axis] // math.prod(batch))
     starts = range(0, batch[axis], step)
-    dim = axis - len(batch) - ndim
-    pieces = [t.split(step, dim) if t.ndim >= -dim and t.shape[dim] > 1 else [t] * len(starts) for t in operands]
+    pieces = [t.split(step, dim) if _varies(t, dim) else [t] * len(starts) for t in operands]
     results = (in_chunks(function, chunk, ndim, row_size) for chunk in zip(*pieces, strict=True))
     if records_gradient(*operands):
         return torch.cat(list(results), axis)
@@ -69,6 +70,10 @@ def in_chunks(function: Callable[..., Tensor], operands: Sequence[Tensor], ndim:
             whole = _empty((*batch, *result.shape[len(batch) :]), result)
         whole.narrow(axis, start, result.shape[axis]).copy_(result)
     return whole
+
+
+def _varies(tensor: Tensor, dim: int) -> bool:
+    return tensor.ndim >= -dim and tensor.shape[dim] > 1
 
 
 def _empty(shape: Sequence[int], like: Tensor) -> Tensor:

@@ -132,25 +132,33 @@ class Pipeline:
             mirror = partial(_mirror, dim=axis - self.ndim)
             self._add_where(chosen, mirror, mirror)
 
-    def chirp_z(self, rate: Tensor, axis: int, n_in: int, n_out: int) -> Tensor:
-        """Begin ``sum(signal[k] exp(2 pi i rate k j))`` over centred indices, as Bluestein's convolution.
+    def chirp_z(
+        self,
+        rate: Tensor,
+        axis: int,
+        n_in: int,
+        n_out: int,
+        shift: Tensor | float = 0.0,
+        head: "Pipeline | None" = None,
+    ) -> Tensor:
+        """Begin ``sum(signal[k] exp(2 pi i (rate j + shift) k))`` over centred indices, as Bluestein's convolution.
 
-        Returns the phase in cycles by which the result is still to be turned, so that callers can merge it.
+        The first FFT does not depend on the shift, and is added to ``head`` if there is one. Returns the phase in
+        cycles by which the result is still to be turned, so that callers can merge it.
         """
-        dim, length = axis - self.ndim, fast_length(n_in + n_out - 1)
-        device, half_rate = exact_device(self.like), rate[..., None] / 2
+        dim, length, head = axis - self.ndim, fast_length(n_in + n_out - 1), head or self
+        device, half_rate = exact_device(self.like), spread(rate / 2, self.ndim)
 
-        def cycles(n: int, first: int) -> Tensor:
-            return along(
-                half_rate * torch.arange(first, first + n, dtype=torch.float64, device=device) ** 2, axis, self.ndim
-            )
+        def cycles(n: int, first: int, shift: Tensor | float) -> Tensor:
+            index = along(torch.arange(first, first + n, dtype=torch.float64, device=device), axis, self.ndim)
+            return (half_rate * index + shift) * index
 
-        self.modulate(cycles(n_in, -(n_in // 2)))
-        self.add(partial(torch.fft.fft, n=length, dim=dim))
-        response = phasor(-cycles(length, n_in // 2 - n_out // 2 - n_in + 1), self.like)
+        head.modulate(cycles(n_in, -(n_in // 2), 0.0))
+        head.add(partial(torch.fft.fft, n=length, dim=dim))
+        response = phasor(-cycles(length, n_in // 2 - n_out // 2 - n_in + 1, shift), self.like)
         self.multiply(torch.fft.fft(response, dim=dim, norm="forward"))
         self.add(lambda spectrum: torch.fft.ifft(spectrum, dim=dim, norm="forward").narrow(dim, n_in - 1, n_out))
-        return cycles(n_out, -(n_out // 2))
+        return cycles(n_out, -(n_out // 2), shift)
 
     def _add_where(self, chosen: Tensor, operation: Operation, undo: Operation) -> None:
         if surely(chosen):
