@@ -1,0 +1,103 @@
+"""The choice of a symplectic matrix for each frame and band.
+
+A frame's spectrum is carried from the Fourier matrix J to ``J [[1, 0], [-c, 1]]``, under which a chirp of rate c is a
+single peak. Rates are given as sweeps: the number of bins that the chirp crosses in the length of a frame.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import torch
+from torch import Tensor
+
+from ..functional.chirps import chirp
+from ..grid import Grid
+from .frames import power
+
+SHEARS = 3  # How many a frame may have.
+FINER = 4  # Sweeps are interpolated to this many for each one that is tried.
+CHUNK = 2**16  # Points of the search that are held at once on a CPU, so that they stay in its cache.
+
+
+@lru_cache(maxsize=32)
+def _fan(bins: int, step: int, reach: int, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor]:
+    """The multiples of a step up to ``reach``, and the ``(sweeps, bins)`` chirps that undo them."""
+    with torch.inference_mode(False):  # Tables made in inference mode could not serve a later training step.
+        like = torch.empty((), dtype=dtype, device=device)
+        sweeps = torch.arange(-reach, reach + 1, step, dtype=dtype.to_real(), device=device)
+        return sweeps, chirp(-sweeps[:, None, None], Grid(bins, 1 / bins), like)
+
+
+class Shears(NamedTuple):
+    """A few shears for each frame, and the one that each bin takes."""
+
+    chirps: Tensor  # (rows, frames, shears, bins)
+    taken: Tensor  # (rows, frames, shears, bins): one where a bin takes a shear, or else zero.
+    sweeps: Tensor  # (rows, frames, bins)
+
+    @classmethod
+    @torch.no_grad()
+    def fitted(cls, spectra: Tensor) -> Self:
+        """The shears that concentrate ``(rows, frames, bins)`` spectra best."""
+        count, bins = spectra.shape[-2:]
+        step = 4 if bins <= 32 else 8
+        # A short record can afford the steep rates that let one frame hold all of it.
+        reach = min(bins // 2 + 16, 384 if count <= 8 else 128, bins)
+        sweeps, chirps = _fan(bins, step // FINER, reach, spectra.dtype, spectra.device)
+        positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), chirps[::FINER]))
+        index, owner = (FINER * positions).round().long().unflatten(0, (-1, count)), owner.unflatten(0, (-1, count))
+        taken = owner[..., None, :] == torch.arange(SHEARS, device=owner.device)[:, None]
+
+        def each_bin(bands: Tensor) -> Tensor:
+            return bands[..., None].expand(*bands.shape, bins // bands.shape[-1]).flatten(-2)
+
+        return cls(chirps[index], each_bin(taken.to(spectra)), each_bin(sweeps[index.gather(-1, owner)]))
+
+    @classmethod
+    def classical(cls, spectra: Tensor) -> Self:
+        """No shear anywhere."""
+        ones = torch.ones_like(spectra)[..., None, :]
+        return cls(ones, ones, torch.zeros_like(spectra.real))
+
+    def apply(self, spectra: Tensor) -> Tensor:
+        """Each bin of the spectra, as it is under its own shear."""
+        return (torch.fft.fft(torch.fft.ifft(spectra)[..., None, :] * self.chirps) * self.taken).sum(-2)
+
+    def adjoint(self, sheared: Tensor) -> Tensor:
+        """The adjoint of `apply`, which is its inverse in a frame with one shear."""
+        return torch.fft.fft((torch.fft.ifft(sheared[..., None, :] * self.taken) * self.chirps.conj()).sum(-2))
+
+
+def _concentration(frames: Tensor, chirps: Tensor) -> Tensor:
+    """``(frames, sweeps, bands)``: the sum of the squared power around each band, under each of the chirps."""
+    bins = frames.shape[-1]
+    width = 4 if bins <= 32 else max(8, bins // 128)
+    frames = frames / power(frames).sum(-1, keepdim=True).sqrt().clamp(min=1e-12)
+    # The wrong shear smears a chirp over other bands. With this tail, its true peak outvotes the smear there too.
+    centres = torch.arange(0, bins, width, device=frames.device, dtype=frames.real.dtype)
+    tail = 1 / (1 + ((centres[:, None] - centres) / (0.75 * width)).square())
+    ones = tail.new_ones(width)
+
+    def score(part: Tensor) -> Tensor:
+        squares = torch.view_as_real(torch.fft.fft(part[:, None] * chirps)).square_()
+        return ((squares[..., 0] + squares[..., 1]).square_().unflatten(-1, (-1, width)) @ ones) @ tail
+
+    chunk = CHUNK if frames.device.type == "cpu" else 256 * CHUNK
+    return torch.cat([score(part) for part in frames.split(max(1, chunk // chirps.numel()))])
+
+
+def _choose(scores: Tensor) -> tuple[Tensor, Tensor]:
+    """Pick shears one by one, each for what it adds: their fractional places in the fan, and each band's choice."""
+    best = torch.zeros_like(scores[:, :1])
+    owner = torch.zeros_like(best, dtype=torch.long)
+    positions = []
+    for shear in range(SHEARS):
+        totals = torch.maximum(scores, best).sum(-1)
+        pick = totals.argmax(-1, keepdim=True)
+        inner = pick.clamp(1, totals.shape[-1] - 2)
+        left, middle, right = (totals.gather(-1, inner + k) for k in (-1, 0, 1))
+        vertex = (right - left) / (2 * (2 * middle - left - right)).clamp(min=1e-30)
+        positions.append(pick + (pick == inner) * vertex.clamp(-0.5, 0.5))
+        own = scores.gather(1, pick[..., None].expand_as(best))
+        owner, best = torch.where(own > best, shear, owner), torch.maximum(own, best)
+    return torch.cat(positions, -1), owner[:, 0]

@@ -1,0 +1,87 @@
+"""A first pass over a record, in blocks: its offset, its size, and an excerpt in which to measure its noise."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ..tensors import exact_device
+
+Read = Callable[[int, int], Tensor]  # (start, stop) -> (rows, time)
+
+RUN = 24  # This many equal samples in a row are digital silence.
+PIECE = 2048
+EXCERPT = 64 * PIECE
+
+
+class Survey(NamedTuple):
+    """What must be known of each row before any of it is filtered."""
+
+    offset: Tensor  # (rows, 1): the mean, outside digital silence.
+    scale: Tensor  # (rows, 1): the span of the values.
+    excerpt: Tensor  # (rows, at most EXCERPT), as read.
+    live: Tensor  # Where the excerpt is neither digital silence nor a joint.
+
+    def normalised(self, samples: Tensor, live: Tensor, precision: torch.dtype) -> Tensor:
+        """The samples without their offset, within [-1, 1], and zero where they are not live."""
+        centred = (_widened(samples) - self.offset) * self.scale.reciprocal()
+        return centred.to(samples.device, precision.to_complex() if samples.is_complex() else precision) * live
+
+    def restored(self, change: Tensor, like: Tensor) -> Tensor:
+        """A difference of normalised samples, in the units and precision of the record."""
+        return (_widened(change) * self.scale).to(like)
+
+
+def survey(read: Read, length: int) -> Survey:
+    """Read the whole record once. If it is long, its excerpt is the livest pieces, spread evenly over it."""
+    sums, counts, lows, highs = [], [], [], []
+    for start in range(0, length, EXCERPT):
+        samples, live = read_live(read, start, min(start + EXCERPT, length), length)
+        wide = _widened(samples)
+        parts = torch.view_as_real(wide.detach().resolve_conj()) if wide.is_complex() else wide.detach()[..., None]
+        sums.append((wide * live.to(wide.device)).sum(-1))
+        counts.append(live.sum(-1).to(wide.device))
+        lows.append(parts.amin(1))
+        highs.append(parts.amax(1))
+        if start == 0:
+            kept = _pieces(samples, live, start) if length > EXCERPT else []
+        else:
+            joined = [torch.cat(pair, 1) for pair in zip(kept, _pieces(samples, live, start), strict=True)]
+            best = joined[2].topk(EXCERPT // PIECE, 1).indices
+            kept = [part.take_along_dim(best, 1) for part in joined]
+    if kept:
+        samples, live = kept[0].flatten(1), pad(kept[1][..., 1:], (1, 0)).flatten(1)
+    offset = torch.stack(sums).sum(0) / torch.stack(counts).sum(0).clamp(min=1)
+    span = (torch.stack(highs).amax(0) - torch.stack(lows).amin(0)).amax(-1)
+    return Survey(offset[:, None], torch.where(span > 1e-300, span, 1)[:, None], samples, live)
+
+
+def read_live(read: Read, start: int, stop: int, length: int) -> tuple[Tensor, Tensor]:
+    """A block of samples, and where they are not digital silence."""
+    first = max(0, start - RUN)
+    samples = read(first, min(length, stop + RUN))
+    if samples.shape[-1] < RUN:
+        live = torch.ones_like(samples, dtype=torch.bool)
+    else:
+        run_starts = _moving_count(samples[:, 1:] != samples[:, :-1], RUN - 1) == 0
+        live = _moving_count(pad(run_starts, (RUN - 1, RUN - 1)), RUN) == 0
+    return samples[:, start - first : stop - first], live[:, start - first : stop - first]
+
+
+def _moving_count(flags: Tensor, width: int) -> Tensor:
+    totals = pad(flags.cumsum(-1, dtype=torch.int32), (1, 0))
+    return totals[:, width:] - totals[:, :-width]
+
+
+def _pieces(samples: Tensor, live: Tensor, start: int) -> list[Tensor]:
+    """A block and its mask cut into pieces, and the merit of each."""
+    samples, live = (pad(part, (0, -part.shape[-1] % PIECE)).unflatten(-1, (-1, PIECE)) for part in (samples, live))
+    number = start // PIECE + torch.arange(live.shape[1], device=live.device)[:, None]
+    # Multiples of the golden ratio break ties, since the largest of them are evenly spread.
+    return [samples, live, live.sum(-1, keepdim=True) * 2**32 + number * 2654435769 % 2**32]
+
+
+def _widened(samples: Tensor) -> Tensor:
+    return samples.to(exact_device(samples)).to(torch.complex128 if samples.is_complex() else torch.float64)
