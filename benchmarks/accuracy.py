@@ -1,19 +1,23 @@
 """Print each operator's error against closed forms, beside that of its peers on the same inputs.
 
     pip install ".[benchmarks]" && pip install --no-deps tftb==0.2.0
-    python -m benchmarks.accuracy
+    python benchmarks/accuracy.py
 
-Run it from the top of a checkout: the closed forms are those of the tests. Errors are relative, in the 2-norm.
+The closed forms are those of the tests. Errors are relative, in the 2-norm.
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 import torch
 from tftb.processing import WignerVilleDistribution
 from torch import Tensor
 from torch_frft.dfrft_module import dfrft
 from torch_frft.frft_module import frft
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests import gaussians
 from tests.gaussians import Gaussian
@@ -117,11 +121,13 @@ def beside_torch_frft() -> Iterator[Row]:
     yield "Fractional Fourier transform", "Default", "Unitary", "torch-frft `frft`", "torch-frft `dfrft`"
     orders = (0.1, 0.3, 0.5, 0.8, 1.2, 1.7)
 
-    def methods(order: float) -> list[Callable[[Tensor], Tensor]]:
+    def methods(order: float, undo: bool = False) -> list[Callable[[Tensor], Tensor]]:
         matrix = symplectic.fractional_fourier(order * math.pi / 2)
+        ours = F.inverse_metaplectic_transform if undo else F.metaplectic_transform
+        order = -order if undo else order
         return [
-            lambda x: F.metaplectic_transform(x, matrix),
-            lambda x: F.metaplectic_transform(x, matrix, unitary=True),
+            lambda x: ours(x, matrix),
+            lambda x: ours(x, matrix, unitary=True),
             lambda x: frft(x, order),
             lambda x: torch.fft.fftshift(dfrft(torch.fft.ifftshift(x), order)),
         ]
@@ -133,7 +139,7 @@ def beside_torch_frft() -> Iterator[Row]:
         errors.append([error(method(f.on(grid).to(DTYPES[1])), expected) for method in methods(order)])
     yield "Gaussian against its closed form", *map(max, zip(*errors, strict=True))
     signal = noise(0, 256).to(DTYPES[1])
-    pairs = [zip(methods(order), methods(-order), strict=True) for order in orders]
+    pairs = [zip(methods(order), methods(order, undo=True), strict=True) for order in orders]
     errors = [[error(back(there(signal)), signal) for there, back in pair] for pair in pairs]
     yield "White noise, there and back", *map(max, zip(*errors, strict=True))
 
@@ -150,15 +156,19 @@ def beside_tftb() -> Iterator[Row]:
         yield name, error(F.wigner_ville(f.on(grid))[:, n:], expected), error(theirs, expected)
 
 
+def peak_error(actual: Tensor, expected: Tensor) -> float:
+    return ((actual - expected).abs().max() / expected.abs().max()).item()
+
+
 def kinks() -> Iterator[Row]:
     grids = [Grid(8 * rate, 1 / rate) for rate in (8, 16, 32)]
-    yield "Kernel against the integral", *(f"Spacing 1/{1 / grid.cell:.0f}" for grid in grids)
+    yield "Largest error over the peak", *(f"Spacing 1/{1 / grid.cell:.0f}" for grid in grids)
     f, general = Gaussian.random(1, 0), WignerMatrices(left=symplectic.identity()[None])
     for kernel in (kernels.Page(), kernels.ZhaoAtlasMarks()):
         integrals = [quadrature.cohen(f, kernel, F.wigner_grid(grid), Grid(4096, 1 / 512)) for grid in grids]
         for path, wigner in (("classical", None), ("general", general)):
             results = [F.cmcd(f.on(grid), kernel, wigner, None, grid).squeeze(0) for grid in grids]
-            yield f"{type(kernel).__name__}, {path} path", *map(error, results, integrals)
+            yield f"{type(kernel).__name__}, {path} path", *map(peak_error, results, integrals)
 
 
 def print_table(rows: Iterable[Row]) -> None:

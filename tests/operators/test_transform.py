@@ -24,7 +24,7 @@ from torch_cmcd import functional as F
 
 GRIDS = {1: Grid(64), 2: Grid((48, 45)), 3: Grid((24, 25, 24))}
 # The unitary form needs room for its intermediate steps as well.
-ROOMY = {1: Grid(64), 2: Grid((64, 63)), 3: Grid((45, 48, 45))}
+ROOMY = {1: Grid(64), 2: Grid((64, 63)), 3: Grid((54, 54, 54))}
 CASES = [(ndim, kind) for ndim in (1, 2) for kind in KINDS]
 CASES += [(3, kind) for kind in ("random", "zero B", "singular B", "B of 1e-9")]
 
