@@ -8,7 +8,7 @@ import torch
 from tests import gaussians
 from tests.gaussians import PI_I, Gaussian, coordinates_of
 from tests.operators import quadrature
-from tests.operators.cases import PRECISIONS, classical_wigner, error, uniform
+from tests.operators.cases import PRECISIONS, classical_wigner, error, random_matrix, uniform
 from torch_cmcd import Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 
@@ -46,6 +46,8 @@ KERNELS = {
 }
 KINKED = ["Page", "ZhaoAtlasMarks"]
 SMOOTH = [name for name in KERNELS if name not in KINKED]
+# A batch of matrices, even of one, is never taken for the classical case.
+GENERAL = WignerMatrices(lag=classical_wigner(1)["lag"][None])
 ATOMS = [Gaussian.random(1, seed).displaced(*0.9 * uniform(seed, 2, 1)) for seed in range(3)]
 
 
@@ -92,16 +94,18 @@ def test_direct_summation_in_two_dimensions():
     assert error(F.cmcd(f.on(grid), kernel, grid=grid), expected) < 1e-4
 
 
-def by_the_general_path(kernel, grid):
-    # A batch of matrices, even of one, is never taken for the classical case.
-    return F.cmcd(samples(grid), kernel, WignerMatrices(lag=classical_wigner(1)["lag"][None]), None, grid)[0]
-
-
 @pytest.mark.parametrize("name", SMOOTH)
 def test_the_general_path_gives_the_same_integral(name):
     (kernel, phi), grid = KERNELS[name], Grid(64)
     expected = quadrature.cohen(mixture, phi, F.wigner_grid(grid), lags_of(grid, finer=2))
-    assert error(by_the_general_path(kernel, grid), expected) < 1e-6
+    assert error(F.cmcd(samples(grid), kernel, GENERAL, None, grid)[0], expected) < 1e-6
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_each_kernel_on_the_distribution_of_a_transformed_signal(name):
+    (kernel, phi), grid, matrix = KERNELS[name], Grid(64), random_matrix(1, 3)
+    expected = quadrature.cohen(ATOMS[0].transformed(matrix), phi, F.wigner_grid(grid), lags_of(grid, finer=2))
+    assert error(F.cmcd(ATOMS[0].on(grid), kernel, WignerMatrices.affine_characteristic(matrix)), expected) < 1e-6
 
 
 @pytest.mark.parametrize("name", KINKED)
@@ -109,7 +113,7 @@ def test_with_a_kink_at_zero_lag_both_paths_converge_as_the_spacing_squared(name
     (kernel, phi), errors = KERNELS[name], []
     for grid in (Grid(64, 1 / 8), Grid(128, 1 / 16)):
         integral = quadrature.cohen(mixture, phi, F.wigner_grid(grid), Grid(1024, 1 / 128))
-        results = F.cmcd(samples(grid), kernel, grid=grid), by_the_general_path(kernel, grid)
+        results = F.cmcd(samples(grid), kernel, grid=grid), F.cmcd(samples(grid), kernel, GENERAL, None, grid)[0]
         errors.append(torch.stack([(result - integral).abs().max() / integral.abs().max() for result in results]))
     assert (errors[1] < errors[0] / 3.5).all()
 
@@ -141,14 +145,14 @@ def test_the_spectrogram_is_the_squared_stft(width):
     assert error(F.cmcd(samples(grid), kernels.Spectrogram(width)), expected) < 1e-6
 
 
-@pytest.mark.parametrize("cross", [False, True])
-def test_a_kernel_wider_than_the_signal_does_not_wrap_round(cross):
+@pytest.mark.parametrize("path", ["real", "cross", "general"])
+def test_a_kernel_wider_than_the_signal_does_not_wrap_round(path):
     grid, width = Grid(64), 4.0
     signal, squares = ATOMS[0].on(grid), torch.tensor([2 * math.pi * width**2, 1 / (2 * math.pi)], dtype=torch.float64)
     phi = Gaussian(1j * squares.diag(), torch.zeros(2, dtype=torch.complex128))
     expected = (gaussians.ambiguity(ATOMS[0]) * phi).spectrum().on(F.wigner_grid(grid))
-    actual = F.cmcd(signal, kernels.SmoothedPseudoWigner(width, 1.0), other=signal.clone() if cross else None)
-    assert error(actual, expected) < 1e-6
+    options = {"real": {}, "cross": {"other": signal.clone()}, "general": {"wigner": GENERAL}}[path]
+    assert error(F.cmcd(signal, kernels.SmoothedPseudoWigner(width, 1.0), **options).squeeze(0), expected) < 1e-6
 
 
 @pytest.mark.parametrize("name", ["ChoiWilliams", "ZhaoAtlasMarks", "Spectrogram", "SmoothedPseudoWigner"])

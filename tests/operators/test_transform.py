@@ -125,6 +125,13 @@ def test_a_signal_near_the_edge_of_its_grid(seed):
     assert error(F.metaplectic_transform(f.on(grid), matrix, grid, out_grid), f.transformed(matrix).on(out_grid)) < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_an_image_feature_near_a_corner_of_phase_space(seed):
+    grid, matrix, out_grid = Grid((100, 101)), random_matrix(2, seed), Grid((40, 41), 0.4)
+    f = Gaussian.standard(2).displaced(*2.6 * uniform(seed, 2, 2).sign())
+    assert error(F.metaplectic_transform(f.on(grid), matrix, grid, out_grid), f.transformed(matrix).on(out_grid)) < 1e-6
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("ndim", [1, 2])
 def test_inverse(ndim, kind):
