@@ -124,7 +124,7 @@ def draw_overviews(pictures: Sequence[Overview], axes: Sequence[Axes], *, timed:
     peak = max(array.max() for array in arrays)
     levels = [_level(array, peak) for array in arrays]
     # A distribution that goes negative has cross terms, which are all that a deeper scale would show.
-    floor = -18 if arrays[0].min() < 0 else float(np.clip(np.median(levels[0]) - 12, -65, -25))
+    floor = -18 if arrays[0].min() < 0 else float(np.clip(np.median(levels[0]) - 12, -80, -25))
     for ax, level, picture in zip(axes, levels, pictures, strict=True):
         image = _image(ax, level, picture.times, picture.frequencies, "magma", floor, 0)
         _label(ax, timed=timed)

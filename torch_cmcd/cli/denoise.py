@@ -98,25 +98,23 @@ class Denoiser:
     """The command's options, ready to apply to one file after another."""
 
     def __init__(self, args: Namespace, jobs: list[Job], device: torch.device) -> None:
-        self.args, self.device = args, device
+        self.device = device
         self.model = load_model(args.filter, device)
-        self.clip, self.clip_rate = None, None
+        self.clip_rate, clip = None, None
         if args.noise_clip:
             options = companion_options(args.noise_clip, args, [job.input for job in jobs])
-            clip, self.clip_rate = read_signal(args.noise_clip, options)
-            self.clip = to_device(clip, device)
+            samples, self.clip_rate = read_signal(args.noise_clip, options)
+            clip = to_device(samples, device)
+        self.denoise = partial(
+            denoise_blocks, model=self.model, noise_std=args.noise_std, noise_clip=clip, strength=args.strength
+        )
+        # On an empty record, so that options that clash fail once and not for each file.
+        list(self.denoise(lambda start, stop: torch.empty(1, 0), 0))
 
     def blocks(self, source: SignalFile) -> Iterator[np.ndarray]:
         rate = source.sample_rate
         warn_of_rate(self.model, rate)
         if rate and self.clip_rate and not math.isclose(rate, self.clip_rate, rel_tol=1e-4):
             raise ValueError(f"it is at {rate:g} Hz and the noise clip at {self.clip_rate:g} Hz: resample the clip")
-        blocks = denoise_blocks(
-            lambda start, stop: to_device(source.read(start, stop), self.device),
-            source.length,
-            model=self.model,
-            noise_std=self.args.noise_std,
-            noise_clip=self.clip,
-            strength=self.args.strength,
-        )
+        blocks = self.denoise(lambda start, stop: to_device(source.read(start, stop), self.device), source.length)
         return (block.numpy(force=True) for block in blocks)

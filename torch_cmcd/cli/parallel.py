@@ -1,6 +1,7 @@
 """Working through files on several processes, under Lightning's DDP."""
 
 import logging
+import multiprocessing
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any, TypeVar
@@ -33,6 +34,11 @@ def run_in_parallel(work: Work[Share], shares: list[Share], device: torch.device
         return Fabric(accelerator=device.type, devices=len(shares), strategy=strategy).launch(_rank, work, shares)
     except ProcessExitedException as error:
         raise OSError(f"{error}; finished outputs are kept. If memory ran out, lower --processes") from error
+    except KeyboardInterrupt:
+        for process in multiprocessing.active_children():
+            process.join(1)  # Ctrl-C has reached it too, and it is cleaning up. A signal to this process alone has not.
+            process.terminate()
+        raise
 
 
 def _rank(fabric: Fabric, work: Work[Share], shares: list[Share]) -> int:
@@ -48,3 +54,4 @@ def _rank(fabric: Fabric, work: Work[Share], shares: list[Share]) -> int:
 
 # Lightning announces each process as it starts. They all import this module first.
 logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)

@@ -63,7 +63,13 @@ def _denoise(parser: argparse.ArgumentParser) -> None:
     _overwrite(parser)
     _model(parser)
     add("--processes", type=_COUNT, default=1, metavar="N", help="share the files among N processes, one a GPU")
-    add("--strength", type=_NOT_NEGATIVE, default=1.0, metavar="S", help="0 returns the input (default: 1)")
+    add(
+        "--strength",
+        type=_NOT_NEGATIVE,
+        default=1.0,
+        metavar="S",
+        help="0 returns the input, above 1 removes more (default: 1)",
+    )
     noise = parser.add_mutually_exclusive_group().add_argument
     noise("--noise-std", type=_NOT_NEGATIVE, metavar="STD", help="known level of white noise; audio's full scale is 1")
     noise("--noise-clip", type=Path, metavar="FILE", help="a recording of the noise alone")

@@ -1,0 +1,95 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import soundfile
+
+from torch_cmcd import denoise
+from torch_cmcd.cli.denoise import Job, share
+
+
+def files(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
+
+
+def test_a_recording_comes_out_cleaner(command, noisy, chirp):
+    assert command("denoise in.wav -o out.wav") == (0, "", ["in.wav -> out.wav"])
+    result, rate = soundfile.read("out.wav")
+    assert rate == 8000
+    assert (result - chirp).std() < 0.5 * (noisy - chirp).std()
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--strength 0.5", {"strength": 0.5}),
+        ("--noise-std 0.05", {"noise_std": 0.05}),
+        ("--noise-clip clip.npy", {"noise_clip": np.random.default_rng(1).normal(0, 0.05, 3000).astype(np.float32)}),
+    ],
+)
+def test_options_reach_the_denoiser(command, noisy, flags, options):
+    np.save("clip.npy", options.get("noise_clip", 0))
+    assert command(f"denoise in.wav -o out.wav {flags}").status == 0
+    np.testing.assert_allclose(soundfile.read("out.wav")[0], denoise(noisy, **options), atol=1e-5)
+
+
+def test_a_filter_at_another_rate_says_so(command, noisy, saved_filter):
+    status, _, (warning, _) = command("denoise in.wav -o out.wav --filter filter.safetensors")
+    assert status == 0
+    assert "trained at 16000 Hz and this file is at 8000 Hz" in warning
+    np.testing.assert_allclose(soundfile.read("out.wav")[0], denoise(noisy, model=saved_filter), atol=1e-5)
+
+
+def test_every_format_gives_the_same_result(command, noisy):
+    signal = (noisy[:300] + 1j * noisy[300:600]).astype(np.complex64)
+    np.save("a.npy", signal)
+    np.savez("a.npz", x=signal)
+    scipy.io.savemat("a.mat", {"x": signal[:, None]})
+    np.savetxt("a.csv", signal)
+    signal.tofile("a.cf32")
+    assert command("denoise a.npy a.npz a.mat a.csv a.cf32 -o out").status == 0
+    with np.load("out/a.npz") as archive:
+        results = [np.load("out/a.npy"), archive["x"], scipy.io.loadmat("out/a.mat")["x"][:, 0]]
+    results += [np.loadtxt("out/a.csv", complex), np.fromfile("out/a.cf32", np.complex64)]
+    np.testing.assert_allclose(results, [denoise(signal)] * 5, atol=1e-3)
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_each_file_of_a_folder_once_and_past_failures(command, noisy, processes):
+    Path("in/deep").mkdir(parents=True)
+    good = ["a.wav", "c.wav", "deep/a.wav"]
+    for name in good:
+        shutil.copy("in.wav", f"in/{name}")
+    # Of a size that puts one in each process's share.
+    Path("in/b.wav").write_bytes(b"x" * 5000)
+    Path("in/d.wav").write_bytes(b"x" * 9000)
+    Path("in/.hidden.wav").touch()
+    status, _, lines = command(f"denoise in -o out --processes {processes}")
+    assert status == 1
+    assert files("out") == good
+    assert sorted(line for line in lines if "->" in line) == [f"in/{name} -> out/{name}" for name in good]
+    assert lines[-1] == "torch-cmcd: 2 of 5 files failed: in/b.wav, in/d.wav"
+    assert len(lines) == 6
+    np.testing.assert_allclose(soundfile.read("out/deep/a.wav")[0], denoise(noisy), atol=1e-5)
+
+
+def test_shares_are_balanced_by_size():
+    jobs = [Job(Path(f"{size}.wav"), Path("out"), size) for size in (100, 900, 300, 0, 500)]
+    assert [[job.size for job in own] for own in share(jobs, 2)] == [[900, 0], [500, 300, 100]]
+
+
+def test_outputs_inside_the_input_folder_are_not_inputs(command, noisy):
+    for _ in range(2):
+        assert command("denoise . -o out --overwrite --strength 0").status == 0
+    assert files(".") == ["in.wav", "out/in.wav"]
+
+
+def test_nothing_is_overwritten_without_the_flag(command, noisy):
+    before = Path("in.wav").read_bytes()
+    status, _, (line,) = command("denoise in.wav -o in.wav")
+    assert (status, Path("in.wav").read_bytes()) == (1, before)
+    assert "--overwrite" in line
+    assert command("denoise in.wav -o in.wav --overwrite").status == 0
+    np.testing.assert_allclose(soundfile.read("in.wav")[0], denoise(noisy), atol=1e-5)

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+
+def test_table_of_gains(command, chirp):
+    np.save("a.npy", chirp)
+    np.save("b.npy", 1e-21 * (chirp + 5))
+    status, out, lines = command("evaluate a.npy b.npy --snr -4 6")
+    header, *rows = (row.split() for row in out.splitlines()[2:])
+    assert (status, lines) == (0, [])
+    assert header == ["file", "input", "SNR", "blind", "Wiener", "STFT", "threshold"]
+    assert [row[:2] for row in rows] == [[name, snr] for name in ("a.npy", "b.npy", "mean") for snr in ("-4", "6")]
+    gains = np.array([row[2:] for row in rows], float)
+    assert (gains[:, 0] > 6).all()
+    np.testing.assert_allclose(gains[2:4], gains[:2], atol=0.11)  # Neither amplitude nor offset counts.
+
+
+def test_gain_of_a_known_method(command, chirp, saved_filter, monkeypatch):
+    """Returning silence leaves an SNR of 0 dB, and returning the input gains nothing."""
+    monkeypatch.setattr("torch_cmcd.cli.evaluate.denoise", lambda noisy, model=None: noisy * (model is None))
+    np.save("a.npy", np.stack([chirp, 0 * chirp]))
+    status, out, _ = command("evaluate a.npy absent.npy --snr 7 --noise pink --filter filter.safetensors")
+    header, row = (row.split() for row in out.splitlines()[2:])
+    assert (status, header[3:5]) == (1, ["filter", "blind"])
+    assert [float(gain) for gain in row[2:4]] == pytest.approx([-7, 0])

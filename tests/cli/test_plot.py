@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that the command would have saved."""
+    saved = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *args, **options: saved.append(figure))
+    return saved
+
+
+def test_a_picture_is_written_once(command, noisy):
+    assert command("plot in.wav -o out.png") == (0, "", [])
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    assert "--overwrite" in command("plot in.wav -o out.png").lines[0]
+
+
+def test_an_excerpt_before_and_after(command, noisy, figures):
+    np.save("after.npy", noisy / 2)
+    flags = "--after after.npy --start 0.1 --stop 0.15 --max-frequency 2000 --kernel wigner"
+    assert command(f"plot in.wav -o out.png {flags}").status == 0
+    for ax in figures[0].axes[:2]:
+        assert ax.get_xlim() == pytest.approx((0.1, 0.15), abs=1e-3)
+        assert ax.get_ylim() == pytest.approx((0, 2000), abs=10)
+
+
+def test_without_a_sample_rate(command, noisy, figures):
+    np.savetxt("in.txt", noisy[:100])
+    assert command("plot in.txt -o out.png").status == 0
+    assert figures[0].axes[0].get_xlabel() == "Time (samples)"
+
+
+def test_the_kernel_of_a_saved_filter(command, saved_filter, figures):
+    assert command("plot filter.safetensors -o out.png").status == 0
+    assert figures[0].axes[0].get_xlabel() == "Lag (s)"
