@@ -2,9 +2,11 @@
 
 import argparse
 import logging
+import re
 import warnings
 from pathlib import Path
 
+from .messages import describe
 from .parser import _Parser
 
 _EPILOG = """\
@@ -57,10 +59,36 @@ def _find(name: str) -> Path:
     """The file, or else the stock config called `NAME`, `NAME.yaml` or `configs/NAME.yaml`."""
     path, stock = Path(name), stock_configs()
     if path.is_file():
-        return path
+        return _checked(path)
     if path.stem in stock and path.suffix in ("", ".yaml") and path.parent in (Path(), Path("configs")):
         return stock[path.stem]
     raise FileNotFoundError(f"there is no config {name}: give a YAML file or one of: {', '.join(stock)}")
+
+
+def _checked(path: Path) -> Path:
+    """The parser would not say which file is at fault."""
+    import yaml
+
+    try:
+        keys = yaml.safe_load(path.read_bytes())
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise ValueError(f"{path} is not valid YAML" + (f" near line {mark.line + 1}" if mark else "")) from error
+    if not isinstance(keys, dict):
+        raise ValueError(f"{path} is not a config: torch-cmcd train --config chirps --print_config shows one")
+    return path
+
+
+def _cause(error: Exception) -> str:
+    """The parser tells of every type that it tried. The user needs the key, and what is wrong with it."""
+    text = str(error)
+    if not isinstance(error, argparse.ArgumentError) and "Union subtypes" not in text:
+        return text
+    while isinstance(error.__cause__, Exception) and (isinstance(error, argparse.ArgumentError) or "\n" in str(error)):
+        error = error.__cause__
+    keys = ".".join(re.findall(r'Parser key "(.*?)"', text))
+    cause = describe(error) if isinstance(error, OSError) else str(error)
+    return f"in {keys}: {cause}" if keys else cause
 
 
 def _train(arguments: list[str], *, resume: bool, overwrite: bool) -> None:
@@ -77,7 +105,9 @@ def _train(arguments: list[str], *, resume: bool, overwrite: bool) -> None:
         job = Job(arguments)
         figures = job.run(resume=resume, overwrite=overwrite)
     except MisconfigurationException as error:
-        raise ValueError(f"the trainer's settings do not work here: {error}") from error
+        raise ValueError(f"in trainer: {error}") from error
+    except (argparse.ArgumentError, ValueError) as error:
+        raise ValueError(_cause(error)) from error
     if figures is not None:
         shown = [f"{label} {figures[name]:.1f} dB" for name, label in _LABELS.items() if name in figures]
         if shown:

@@ -113,6 +113,8 @@ def _learn_matrices(
     least = errors(model)
     if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group()._surely_classical():
         consider(rebuilt(model, search_channel(*training, model.grid, generator)))
+        if len(learned) == 1:  # The tied pair, which the search has settled.
+            return model
     chirp_is_free = _free_pair(model.convolution, {"signal", "output"}, learned)
     if chirp_is_free and (chirp := search_chirp(model, *training, generator)):
         consider(rebuilt(model, convolution=chirp))

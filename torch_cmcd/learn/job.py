@@ -22,6 +22,7 @@ from .data import PairData
 from .modules import PairModule
 
 CONFIG_VERSION = 1
+_FROM_DATA = ("length", "sample_rate")
 _FILES = CONFIG, FILTER, FIGURES, BEST, LAST = (
     "config.yaml",
     "filter.safetensors",
@@ -83,7 +84,7 @@ class Job(LightningCLI):
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument("--version", type=int, default=CONFIG_VERSION, help="The config's format.")
         parser.add_argument("--output", type=str, default="runs/filter", help="The folder of the run.")
-        for name in ("length", "sample_rate"):
+        for name in _FROM_DATA:
             parser.link_arguments(f"data.{name}", f"model.init_args.{name}", apply_on="instantiate")
 
     def before_instantiate_classes(self) -> None:
@@ -94,11 +95,16 @@ class Job(LightningCLI):
             )
         if self.config.get("data") is None:
             raise ValueError("the config has no data section: see torch-cmcd train --config chirps --print_config")
+        for name in _FROM_DATA:
+            if self.config.get(f"model.init_args.{name}") is not None:
+                raise ValueError(f"the model takes its {name} from the data: set it there")
         self.output = Path(self.config["output"]).expanduser()
         self.best = BestCheckpoint(self.output / BEST)
         # Lightning's own defaults are left out, so that the file outlives its options.
         changed = yaml.safe_load(self.parser.dump(self.config, skip_default=True))
-        self.record = yaml.safe_load(self.parser.dump(self.config)) | {"trainer": changed.get("trainer", {})}
+        self.record = yaml.safe_load(self.parser.dump(self.config, skip_none=False)) | {
+            "trainer": changed.get("trainer", {})
+        }
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         given = self.config_init["trainer"]
@@ -151,7 +157,7 @@ class Job(LightningCLI):
     def _restore(self, path: Path) -> None:
         try:
             checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        except (RuntimeError, EOFError, pickle.UnpicklingError) as error:
+        except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
             raise ValueError(f"{path} is damaged or is not a checkpoint: start again with --overwrite") from error
         self.model.on_load_checkpoint(checkpoint)
 

@@ -232,7 +232,8 @@ class FilterModule(PairModule):
         held = [*self.model.wigner.parameters(), *self.model.convolution.parameters()]
         matrices = [matrix for matrix in held if matrix.requires_grad]
         return [
-            {"params": [self.model.kernel, self.model.synthesis]},
+            # The kernel's entries share a gradient of order one. Where it is mere rounding, they must not move.
+            {"params": [self.model.kernel, self.model.synthesis], "eps": 0.01 / self.model.kernel.numel()},
             {"params": matrices, "lr": self.learning_rate / 10, "eps": MATRIX_EPSILON},
         ]
 
@@ -249,14 +250,16 @@ class DenoiserModule(PairModule):
 
     model: BlindDenoiser
 
-    def __init__(self, *, sample_rate: float | None = None, learning_rate: float = 3e-4) -> None:
+    def __init__(self, *, sample_rate: float | None = None, learning_rate: float = 2e-4) -> None:
         super().__init__(learning_rate)
         self.save_hyperparameters(logger=False)
         self.model = BlindDenoiser(sample_rate=sample_rate)
 
     def _loss(self, noisy: Tensor, clean: Tensor) -> Tensor:
         scores = self._scores(noisy, clean, self(noisy))
-        return scores["change"].sum() / self._mean_over_processes(scores["rows"].sum())
+        # Short examples skip the longest frames, but DDP waits for a gradient of every parameter.
+        unused = sum(0 * parameter.sum() for parameter in self.parameters())
+        return scores["change"].sum() / self._mean_over_processes(scores["rows"].sum()) + unused
 
     def _scores(self, noisy: Tensor, clean: Tensor, denoised: Tensor) -> dict[str, Tensor]:
         # Below 40 dB under the input, an error no longer counts: a silent example must not outweigh the rest.

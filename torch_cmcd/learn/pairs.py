@@ -49,10 +49,15 @@ def rescaled(noisy: Tensor, clean: Tensor) -> Pair:
 
 
 def batch_rows(grid: Grid) -> int:
-    """How many signals to work on at once."""
-    return max(1, _BATCH_CELLS // (2**grid.ndim * math.prod(grid.shape) ** 2))
+    """How many signals make one step's work."""
+    return max(1, _BATCH_CELLS // _cells(grid))
 
 
 def batches(noisy: Tensor, clean: Tensor, grid: Grid) -> Iterator[Pair]:
-    rows = batch_rows(grid)
+    # Long signals go a few at a time, if memory allows, to share the cost of the chirp tables.
+    rows = max(batch_rows(grid), min(8, 8 * _BATCH_CELLS // _cells(grid)))
     return zip(noisy.split(rows), clean.split(rows), strict=True)
+
+
+def _cells(grid: Grid) -> int:
+    return 2**grid.ndim * math.prod(grid.shape) ** 2

@@ -30,6 +30,7 @@ def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generato
     """The best ``M1 = M2`` with the other five classical, searched over the whole group.
 
     That distribution is the Wigner distribution of the transformed signal, which costs a tenth of the general one.
+    The transform is the unitary one: the other would reward a matrix for pushing noise off the grid.
     """
     most, axes = 12 * batch_rows(grid) + _FEWEST_ROWS, list(range(1, 1 + 2 * grid.ndim))
 
@@ -39,7 +40,7 @@ def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generato
     targets = spectrum(clean[:most])
 
     def misfit(matrix: Tensor, count: int) -> Tensor:
-        return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None)), targets[:count])
+        return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None, unitary=True)), targets[:count])
 
     near = chart(0.5 * torch.randn(48, 2 * grid.ndim, 2 * grid.ndim, generator=generator, dtype=torch.float64))
     far = symplectic.random(grid.ndim, batch_shape=[48], generator=generator)
