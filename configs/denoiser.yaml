@@ -10,7 +10,7 @@ data:
     folder: clean
     sample_rate: 16000
     snr_db: [-5, 15]
-    length: 8192
+    length: 4096
     train_pairs: 128
     held_out_pairs: 32
     batch_size: 4

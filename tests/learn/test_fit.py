@@ -70,7 +70,7 @@ def test_classical_matrices_stay_where_nothing_is_better():
 def test_a_fit_is_repeatable_and_leaves_the_global_generator_alone():
     training, state = pairs(16, 8, channel=CHANNEL), torch.get_rng_state()
     first = fit_filter(*training, steps=2)
-    with torch.no_grad():
+    with torch.inference_mode():
         second = fit_filter(*training, steps=2)
     torch.testing.assert_close(first.state_dict(), second.state_dict(), atol=0, rtol=0)
     assert torch.equal(torch.get_rng_state(), state)

@@ -11,7 +11,7 @@ from torch_cmcd.learn.losses import decibels, wigner_errors
 
 FIXTURES = Path(__file__).parent / "version1"
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*LeafSpec")
+pytestmark = pytest.mark.filterwarnings("ignore:.*LeafSpec", "ignore:You defined a `validation_step`")
 
 
 def trainer(**options):

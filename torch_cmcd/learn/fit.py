@@ -17,6 +17,8 @@ from .search import polish, search_channel, search_chirp
 FEWEST_PAIRS = 8
 
 
+@torch.inference_mode(False)
+@torch.enable_grad()
 def fit_filter(
     noisy: Array,
     clean: Array,
@@ -68,8 +70,7 @@ def fit_filter(
             stacklevel=2,
         )
     elif learned:
-        with torch.enable_grad():
-            model = _learn_matrices(model, noisy, clean, learned, steps, regularisation, generator)
+        model = _learn_matrices(model, noisy, clean, learned, steps, regularisation, generator)
     return wiener_hopf(model, [(noisy, clean)], regularisation=regularisation)
 
 
@@ -105,12 +106,13 @@ def _learn_matrices(
         candidate.solve(statistics(candidate, *training), regularisation)
         return wigner_errors(candidate, noisy[:held], clean[:held])
 
+    least = errors(model)
+
     def consider(candidate: CMCDFilter) -> None:
         nonlocal model, least
         if _clearly_less(tried := errors(candidate), least):
             model, least = candidate, tried
 
-    least = errors(model)
     if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group()._surely_classical():
         consider(rebuilt(model, search_channel(*training, model.grid, generator)))
         if len(learned) == 1:  # The tied pair, which the search has settled.

@@ -36,20 +36,20 @@ class BestCheckpoint(Checkpoint):
     """Keeps the checkpoint with the least validation loss. Unlike ``ModelCheckpoint``, it lets the start compete."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.loss, self.step = path, math.inf, 0
+        self.path, self.loss = path, math.inf
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, PairModule)
         partial = trainer.sanity_checking and trainer.num_sanity_val_steps < math.inf
         if not partial and pl_module.figures["loss"] < self.loss:
-            self.loss, self.step = pl_module.figures["loss"], trainer.global_step
+            self.loss = pl_module.figures["loss"]
             trainer.save_checkpoint(self.path, weights_only=False)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"loss": self.loss, "step": self.step}
+        return {"loss": self.loss}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.loss, self.step = state_dict["loss"], state_dict["step"]
+        self.loss = state_dict["loss"]
 
 
 class Job(LightningCLI):
@@ -99,7 +99,6 @@ class Job(LightningCLI):
             if self.config.get(f"model.init_args.{name}") is not None:
                 raise ValueError(f"the model takes its {name} from the data: set it there")
         self.output = Path(self.config["output"]).expanduser()
-        self.best = BestCheckpoint(self.output / BEST)
         # Lightning's own defaults are left out, so that the file outlives its options.
         changed = yaml.safe_load(self.parser.dump(self.config, skip_default=True))
         self.record = yaml.safe_load(self.parser.dump(self.config, skip_none=False)) | {
@@ -110,7 +109,11 @@ class Job(LightningCLI):
         given = self.config_init["trainer"]
         last = ModelCheckpoint(self.output, Path(LAST).stem, save_on_train_epoch_end=True, enable_version_counter=False)
         extra = given["callbacks"] or []
-        kwargs["callbacks"] = [*(extra if isinstance(extra, list) else [extra]), self.best, last]
+        kwargs["callbacks"] = [
+            *(extra if isinstance(extra, list) else [extra]),
+            BestCheckpoint(self.output / BEST),
+            last,
+        ]
         if given["logger"] in (None, True):
             kwargs["logger"] = CSVLogger(self.output, "logs")
         return super().instantiate_trainer(**kwargs)
@@ -118,24 +121,26 @@ class Job(LightningCLI):
     def run(self, *, resume: bool, overwrite: bool) -> dict[str, float] | None:
         """Train, save the best filter and test it. The first process gets the held-out figures."""
         last = self.output / LAST if resume and (self.output / LAST).exists() else None
-        if rank_zero_only.rank == 0:  # The other processes start later, and find the folder in use.
-            self._claim_folder(resume, overwrite)
+        self._claim_folder(resume, overwrite)
         if last:
             self._restore(last)  # Spares the first fit.
-        self.trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=last, weights_only=True)
-        if self.best.loss < math.inf:
-            self._restore(self.best.path)
+        try:
+            self.trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=last, weights_only=True)
+        except SystemExit as error:  # What Lightning makes of Ctrl-C and of a termination signal.
+            raise KeyboardInterrupt from error
+        best_step = self._restore(self.output / BEST) if (self.output / BEST).exists() else None
         if self.trainer.is_global_zero:
             save_filter(self.model.model, self.output / FILTER)
-        self.model.figures = {}
-        self.trainer.test(self.model, datamodule=self.datamodule, verbose=False)
+        results = self.trainer.test(self.model, datamodule=self.datamodule, verbose=False)
         if not self.trainer.is_global_zero:
             return None
-        if self.best.loss < math.inf and self.best.step == 0 < self.trainer.global_step:
-            warnings.warn("no epoch improved on the start, which is saved; a lower learning_rate may", stacklevel=1)
-        self._write(FIGURES, json.dumps(self.model.figures, indent=2) + "\n")
-        return self.model.figures
+        if best_step == 0 and self.trainer.global_step > 0:
+            warnings.warn("no epoch improved on the start, so that is saved: try a lower learning_rate", stacklevel=1)
+        figures = {name.removeprefix("test_"): value for result in results for name, value in result.items()}
+        self._write(FIGURES, json.dumps(figures, indent=2) + "\n")
+        return figures
 
+    @rank_zero_only  # The other processes start later, and would find the folder in use.
     def _claim_folder(self, resume: bool, overwrite: bool) -> None:
         if resume:
             if not (self.output / CONFIG).exists():
@@ -154,12 +159,14 @@ class Job(LightningCLI):
             for name in (BEST, LAST):
                 (self.output / name).unlink(missing_ok=True)
 
-    def _restore(self, path: Path) -> None:
+    def _restore(self, path: Path) -> int:
+        """Give the model a checkpoint's state, and return the step at which that was saved."""
         try:
             checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
             raise ValueError(f"{path} is damaged or is not a checkpoint: start again with --overwrite") from error
         self.model.on_load_checkpoint(checkpoint)
+        return checkpoint["global_step"]
 
     def _write(self, name: str, text: str) -> None:
         with atomic_output(self.output / name, overwrite=True) as partial:

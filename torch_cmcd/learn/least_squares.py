@@ -46,6 +46,7 @@ def wiener_hopf(
     return model
 
 
+@torch.inference_mode(False)
 def oracle_filter(
     noisy: Array,
     clean: Array,

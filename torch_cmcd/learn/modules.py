@@ -140,7 +140,7 @@ class FilterModule(PairModule):
     """Trains a `CMCDFilter`, kept in ``model``: first by `fit_filter`, then by gradient descent.
 
     Args:
-        length: Samples in a frame.
+        length: Samples in a frame. The command takes this and the sample rate from the data.
         spacing: Their spacing, which sets the units of the matrices. Default: ``length ** -0.5``.
         sample_rate: The data's rate in hertz, which the filter records.
         learn_matrices: True for all seven, False for none, or their names.
@@ -179,7 +179,7 @@ class FilterModule(PairModule):
         data = getattr(self.trainer, "datamodule", None)
         if data is None:
             raise ValueError("The first fit reads a data module: pass one to Trainer.fit, or set start_pairs=0.")
-        start = None
+        start: Any = None
         if self.trainer.is_global_zero:
             if self.trainer.progress_bar_callback:
                 print("Fitting the filter to start from", file=sys.stderr, flush=True)

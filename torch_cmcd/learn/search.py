@@ -107,7 +107,7 @@ def nudge(model: CMCDFilter, generator: Generator) -> None:
     for name, matrix in model.convolution.matrices().items():
         if name != "kernel" and matrix.coordinates.requires_grad:
             step = _NUDGE * torch.randn(matrix.coordinates.shape, generator=generator)
-            matrix.coordinates += step.to(matrix.coordinates)
+            matrix.coordinates.add_(step.to(matrix.coordinates))
 
 
 def _descend(misfit: Callable[[Tensor], Tensor], start: Tensor, grid: Grid) -> tuple[float, Tensor]:
