@@ -58,10 +58,10 @@ def blends(count: int, length: int, generator: Generator) -> Tensor:
 
 # How often each family is drawn for short records, and for long ones.
 SINGLE = {
-    families.linear_fm: (10, 3),
+    families.linear_fm: (10, 5),
     families.nonlinear_fm: (12, 4),
     wobbles: (10, 4),
-    tones: (4, 3),
+    tones: (5, 6),
     families.pulses: (10, 2),
     families.mixtures: (14, 5),
     families.harmonics: (9, 5),

@@ -7,6 +7,8 @@ logarithm of each record's squared error.
 """
 
 import argparse
+import math
+import os
 import time
 from collections import defaultdict
 from collections.abc import Iterable
@@ -88,7 +90,7 @@ def noise_examples(estimator: NoiseEstimator, batches: int, generator: Generator
     for _ in range(batches):
         real = bool(chance(0.55, 1, generator))
         length = int(number(24, 1024 if chance(0.4, 1, generator) else 40000, generator)) * (1 + real)
-        clean, noisy, spectrum = batch(min(48, max(2, 30000 // length)), length, real, generator, white=0.5)
+        clean, noisy, spectrum = batch(min(48, max(2, 30000 // length)), length, real, generator, white=0.6)
         features, reference, _ = estimator.features(noisy, torch.ones_like(noisy, dtype=torch.bool))
         signal = power(Frames(BINS, length, real).analyse(clean)).mean(1).sqrt() + 1e-9
         weight = (1 + signal / signal.mean(-1, keepdim=True)) / 2 * min(3, max(1, length / 2000) ** 0.5)
@@ -114,8 +116,11 @@ def error_db(model: BlindDenoiser, generator: Generator) -> Tensor:
     pairs = int(
         number(100, 600, generator) if short else number(32 if chance(0.3, 1, generator) else 1000, 6000, generator)
     )
-    count = min(32, max(1, round(3500 / pairs)))
-    clean, noisy, spectrum = batch(count, pairs * (1 + real), real, generator, white=0.7)
+    # A few dozen shapes recur, since each new one has its convolutions compiled, which takes as long as a step.
+    pairs = 8 * round(2 ** (round(4.5 * math.log2(pairs)) / 4.5) / 8)
+    count = min(32, max(1, round(3000 / pairs)))
+    length = pairs * (1 + real) - int(uniform(0, 8, 1, generator))
+    clean, noisy, spectrum = batch(count, length, real, generator, white=0.7)
     live = torch.ones_like(noisy, dtype=torch.bool)
     with torch.no_grad():
         # A long record stands for a piece of a far longer one, whose noise is known almost exactly.
@@ -125,7 +130,7 @@ def error_db(model: BlindDenoiser, generator: Generator) -> Tensor:
     model.classical = bool(chance(0.03, 1, generator))
     estimate = model._filter(noisy, spectrum, live, whole=True)
     error, noise = (power(signal - clean).sum(-1) for signal in (estimate, noisy))
-    return 10 * (error / noise + 5e-4).log10().mean()
+    return 10 * (error / noise + 3e-4).log10().mean()
 
 
 def train_filter(model: BlindDenoiser, steps: int, rate: float, generator: Generator, output: Path) -> None:
@@ -160,11 +165,13 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--noise-steps", type=int, default=5000)
-    parser.add_argument("--filter-steps", type=int, default=14000)
-    parser.add_argument("--rate", type=float, default=0.006, help="the peak learning rate of the filter")
+    parser.add_argument("--filter-steps", type=int, default=9600)
+    parser.add_argument("--rate", type=float, default=0.007, help="the peak learning rate of the filter")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_flush_denormal(True)
+    for name in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):  # Room for all those compiled shapes.
+        os.environ.setdefault(name, "16384")
     model = untrained(args.seed)
     if args.start:
         model.load_state_dict(load_file(args.start), strict=False)

@@ -7,20 +7,23 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from .frames import Frames
+from .frames import OVERLAP, Frames, power
 from .noise import QUIETEST, NoiseEstimator, clip_spectrum
-from .refinement import Refinement
-from .survey import Read, Survey, read_live, survey
+from .refinement import CHUNK, REACH, Refinement
+from .survey import EXCERPT, Read, Survey, read_live, survey
 
 # A design is a fixed way to compute with the weights. Saved filters name theirs, so a change needs a new number.
 DESIGN = 1
 ARCHITECTURE: dict[str, Any] = {
     "design": DESIGN,
-    "bins": [16, 64, 256, 1024, 2048, 512, 128, 32, 8],
+    "bins": [32, 128, 512, 2048, 1024, 256, 64, 16, 128],
     "channels": 16,
     "noise_channels": 32,
 }
-BLOCK = 2**17  # Complex samples, or pairs of real ones, that are filtered at once.
+# Lengths are in complex samples, or in pairs of real ones.
+BLOCK = 2**18  # How many are read at once, over all rows.
+SHORT = 2**15  # A record of this length is never split.
+CERTAIN = 30.0  # Noise exceeds this multiple of its mean power once in 1e13 cells.
 
 
 class BlindDenoiser(torch.nn.Module):
@@ -90,18 +93,20 @@ class BlindDenoiser(torch.nn.Module):
         record = survey(read, length)
         spectrum = (excess * self._spectrum(record, noise_std, clip)).clamp(QUIETEST, 1e12)
         pair = 1 if record.excerpt.is_complex() else 2
-        longest = pair * max(self._architecture["bins"])
-        # Blocks start on the lattice of the longest frames, so that each has the frames of the whole record.
-        count = -(-length // (pair * BLOCK))
-        size, margin = -(-length // (count * longest)) * longest, 3 * longest
+        # Blocks start on the lattice of the longest frames and overlap by all that the steps reach, so that each gives
+        # just what the whole record would.
+        lattice = pair * max(self._architecture["bins"])
+        margin = -(-pair * sum(self._architecture["bins"]) * (REACH + 1) // (OVERLAP * lattice)) * lattice
+        size = -(-pair * max(SHORT, BLOCK // len(spectrum)) // lattice) * lattice
         for start in range(0, length, size):
             first, stop = max(0, start - margin), min(length, start + size)
             samples, live = read_live(read, first, min(length, stop + margin), length)
             noisy = record.normalised(samples, live, self._precision)
-            group = max(1, pair * BLOCK // 4 // noisy.shape[-1])
-            parts = zip(noisy.split(group), spectrum.split(group), live.split(group), strict=True)
-            estimate = torch.cat([self._filter(*part, whole=count == 1) for part in parts])
-            yield (samples + record.restored(estimate - noisy, samples))[:, start - first : stop - first]
+            changes = []
+            for rows in _groups(max(1, pair * CHUNK // noisy.shape[-1]), noisy, spectrum, live):
+                residual = rows[0] - self._filter(*rows, whole=length <= pair * SHORT)
+                changes.append(-_plausible(residual, rows[1]) * rows[2])
+            yield (samples + record.restored(torch.cat(changes), samples))[:, start - first : stop - first]
 
     def _spectrum(self, record: Survey, noise_std: float | None, clip: Tensor | None) -> Tensor:
         """The noise spectrum of each row, in the units of its normalised samples."""
@@ -113,10 +118,8 @@ class BlindDenoiser(torch.nn.Module):
             spectrum = spectrum.to(record.scale.device) * (alone.scale / record.scale).square()
         else:
             excerpt = record.normalised(record.excerpt, record.live, self._precision)
-            group = max(1, BLOCK // max(excerpt.shape[-1], 1024))
-            return torch.cat(
-                [self.noise(*part) for part in zip(excerpt.split(group), record.live.split(group), strict=True)]
-            )
+            groups = _groups(max(1, EXCERPT // max(excerpt.shape[-1], 1024)), excerpt, record.live)
+            return torch.cat([self.noise(*rows) for rows in groups])
         return spectrum.to(record.excerpt.device, self._precision)
 
     def _filter(self, noisy: Tensor, spectrum: Tensor, live: Tensor, *, whole: bool) -> Tensor:
@@ -124,17 +127,22 @@ class BlindDenoiser(torch.nn.Module):
         estimate, context = torch.zeros_like(noisy), None
         for step, bins in zip(self.steps, self._architecture["bins"], strict=True):
             frames = Frames(bins, noisy.shape[-1], not noisy.is_complex())
-            if frames.size >= 4 * frames.length and bins > 16:
+            if frames.size >= 4 * frames.length and bins > 32:
                 continue
             change, context = step(frames, noisy, estimate, spectrum, context, self.classical)
             estimate = (estimate + change) * live
-            if whole:
-                # The offset that was taken out holds the mean of a short signal too, which is not for the steps to find.
-                noisy = noisy + live * (estimate - noisy).sum(-1, keepdim=True) / live.sum(-1, keepdim=True).clamp(
-                    min=1
-                )
-        return (
-            estimate - live * estimate.sum(-1, keepdim=True) / live.sum(-1, keepdim=True).clamp(min=1)
-            if whole
-            else estimate
-        )
+            if whole:  # The offset that was taken out holds the signal's own mean, which in a short record is not zero.
+                estimate = estimate - live * estimate.sum(-1, keepdim=True) / live.sum(-1, keepdim=True).clamp(min=1)
+        return estimate
+
+
+def _plausible(residual: Tensor, spectrum: Tensor) -> Tensor:
+    """The residual, less whatever is far too strong to be noise. This bounds the harm that the networks can do."""
+    frames = Frames(32, residual.shape[-1], not residual.is_complex())
+    spectra = frames.analyse(residual)
+    excess = power(spectra) / (CERTAIN * frames.noise_floor(spectrum))
+    return frames.synthesise(spectra * excess.clamp(min=1).reciprocal())
+
+
+def _groups(rows: int, *tensors: Tensor) -> Iterator[tuple[Tensor, ...]]:
+    return zip(*(tensor.split(rows) for tensor in tensors), strict=True)

@@ -83,7 +83,7 @@ class Frames:
 
     def coverage(self, like: Tensor) -> Tensor:
         """``(count, 1)``: the share of each window's energy that falls inside the record."""
-        windows, index = self._cut_windows(like)
+        windows, index = self.cut_windows(like)
         return windows.square().sum(-1, keepdim=True).to(like.real)[index]
 
     def noise_floor(self, spectrum: Tensor) -> Tensor:
@@ -91,7 +91,7 @@ class Frames:
 
         This includes what leaks through the window, and through its cut where a frame overhangs the record.
         """
-        windows, index = self._cut_windows(spectrum)
+        windows, index = self.cut_windows(spectrum)
         fine = max(4 * self.bins, spectrum.shape[-1])
         band = resampled(exact(spectrum), fine)
         circle = torch.cat([band, band.flip(-1)], -1) if self.real else band
@@ -115,7 +115,7 @@ class Frames:
         tone = phasor(-first * torch.arange(self.size, dtype=torch.float64, device=window.device), like)
         return tone * window.to(like.real)
 
-    def _cut_windows(self, like: Tensor) -> tuple[Tensor, Tensor]:
+    def cut_windows(self, like: Tensor) -> tuple[Tensor, Tensor]:
         """The distinct windows once they are cut to the record, and which of them each frame has."""
         window = self._window(like)
         distinct = min(self.count, 7)  # Two that overhang the start, a whole one, and up to four at the end.

@@ -1,68 +1,104 @@
 """One step of the blind filter: a correction of the estimate, made in frames of one size."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 from torch.nn import Conv2d, ConvTranspose2d, Linear
 from torch.nn.functional import avg_pool2d, interpolate, relu
 
-from .frames import Frames, power
+from .frames import OVERLAP, Frames, power
+from .ridges import ridges
 from .shears import Shears
+
+CHUNK = 2**15  # Complex samples, or pairs of real ones, whose cells stay in the cache of a CPU.
+REACH = 10  # Hops on each side that bear on a sample: half a frame, the network's six frames, and half a frame.
+FEWEST_FOR_RIDGES = 64  # In frames of fewer bins, a fit has as many degrees of freedom as a mask.
 
 
 class Refinement(torch.nn.Module):
-    """Adds a share of the residual to the estimate and takes away a share of the estimate, cell by cell.
+    """Adds a share of the residual to the estimate and drops a share of the estimate, cell by cell.
 
-    It does so in two views of each frame, the classical and the sheared. A small network sets the shares from the
-    powers around a cell, in units of the noise, and from the context that the step before hands on.
+    It does so in two views of each frame, the classical and the sheared, and also moves a share of the way to the
+    fitted ridges. A small network sets the five shares from the powers around a cell, in units of the noise, and from
+    the context that the step before hands on.
     """
 
     def __init__(self, bins: int, channels: int) -> None:
         super().__init__()
         self.bins, wide = bins, 2 * channels
-        self.cells = Conv2d(8, channels, 3, padding=1)
+        self.cells = Conv2d(12, channels, 3, padding=1)
         self.down = Conv2d(channels, wide, 2, stride=2)
         self.near = Conv2d(wide, wide, 3, padding=1)
         self.across = Linear(wide, wide, bias=False)
         self.far = Conv2d(wide, wide, 3, padding=1)
         self.up = ConvTranspose2d(wide, channels, 2, stride=2, bias=False)
-        self.shares = Linear(channels, 4)
+        self.shares = Linear(channels, 5)
 
     def forward(
         self, frames: Frames, noisy: Tensor, estimate: Tensor, spectrum: Tensor, context: Tensor | None, classical: bool
     ) -> tuple[Tensor, Tensor]:
         """The correction to ``(rows, time)`` estimates in noise of the given spectrum, and the new context."""
-        deviation = frames.noise_floor(spectrum).sqrt()
-        whitening = deviation.reciprocal()
-        given = frames.analyse(noisy) * whitening
-        shears = Shears.classical(given) if classical else Shears.fitted(given)
-        kept = frames.analyse(estimate) * whitening
-        views = [(given, kept), (shears.apply(given), shears.apply(kept))]
-        residuals = [given - kept for given, kept in views]
-        powers = [[power(part) for part in (*view, rest)] for view, rest in zip(views, residuals, strict=True)]
+        if context is not None:
+            context = _retiled(context, frames)
+        size = max(CHUNK * OVERLAP // self.bins, 8 * REACH) * (1 if noisy.device.type == "cpu" else 32)
+        changes, contexts = [], []
+        for start in range(0, frames.count, size):  # In frames, of which the context has one column for every two.
+            first, last = max(0, start - REACH), start + size + REACH
+            given, kept = (signal[:, first * frames.hop : last * frames.hop] for signal in (noisy, estimate))
+            handed = None if context is None else context[:, :, first // 2 : last // 2]
+            change, hidden = self._correct(
+                replace(frames, length=given.shape[-1]), given, kept, spectrum, handed, classical
+            )
+            changes.append(change[:, (start - first) * frames.hop :][:, : size * frames.hop])
+            contexts.append(hidden[:, :, (start - first) // 2 :][:, :, : size // 2])
+        return torch.cat(changes, -1), torch.cat(contexts, 2)
 
-        features = [(level + 0.5).log() / 2 for levels in powers for level in levels]
+    def _correct(
+        self, frames: Frames, noisy: Tensor, estimate: Tensor, spectrum: Tensor, context: Tensor | None, classical: bool
+    ) -> tuple[Tensor, Tensor]:
+        deviation = frames.noise_floor(spectrum).sqrt()
+        whitening = deviation.reciprocal().to(deviation.dtype.to_complex())
+        given, kept = frames.analyse(noisy) * whitening, frames.analyse(estimate) * whitening
+        # Part of the residual joins the search, so that what the estimate has missed can still win a shear.
+        shears = Shears.classical(given) if classical else Shears.fitted(kept.detach().lerp(given.detach(), 0.3))
+        sheared_given, sheared_kept = shears.apply(given), shears.apply(kept)
+        fitted = kept
+        if self.bins >= FEWEST_FOR_RIDGES:
+            fitted = ridges(frames, given, shears.chirps, None if classical else kept)
+        rest, sheared_rest, way = given - kept, sheared_given - sheared_kept, fitted - kept
+
+        levels = [
+            power(part) for part in (kept, sheared_kept, given, sheared_given, rest, sheared_rest, given - fitted, way)
+        ]
+        features = [(level + 0.5).log() / 2 for level in levels]
         features += [2 - 2 * frames.coverage(given).expand_as(deviation), shears.sweeps / (8 + shears.sweeps.abs())]
+        # Over the whole frame: how much worse the ridges explain it than the estimate does, and how far apart they are.
+        totals = ((levels[6] - levels[4]).sum(-1, keepdim=True), levels[7].sum(-1, keepdim=True))
+        features += [((total / 8).asinh() / 2).expand_as(deviation) for total in totals]
         shares, context = self._network(torch.stack(features, 1).contiguous(memory_format=torch.channels_last), context)
 
-        changes = []
-        for (_, kept), rest, levels, (add, drop) in zip(views, residuals, powers, shares, strict=True):
-            # What is dropped is bounded in units of the noise, so that a strong signal cannot be harmed.
-            changes.append(rest * (2 * torch.sigmoid(add - 3)) - kept * (drop * (4 + levels[1]).rsqrt()))
-        return frames.synthesise((changes[0] + shears.adjoint(changes[1])) * deviation), context
+        add, sheared_add, move = torch.sigmoid(torch.stack([shares[0] - 3, shares[1] - 3, 2 * shares[2] - 2]))
+        # What is dropped is bounded in units of the noise, so that a strong signal cannot be harmed.
+        drop, sheared_drop = (share * (4 + level).rsqrt() for share, level in zip(shares[3:], levels, strict=False))
+        change = rest * (2 * add) - kept * drop
+        change = change + shears.adjoint(sheared_rest * (2 * sheared_add) - sheared_kept * sheared_drop)
+        return frames.synthesise((change + (way - change) * move) * deviation), context
 
     def _network(self, features: Tensor, context: Tensor | None) -> tuple[Tensor, Tensor]:
         cells = self.cells(features)
         hidden = self.down(relu(cells))
         if context is not None:
-            hidden = hidden.add(_retiled(context, hidden), alpha=0.6)
-        near = relu(self.near(relu(hidden)) + self.across(hidden.mean(-1).mT).mT[..., None])
-        hidden = hidden + self.far(near)
-        shares = self.shares(relu(cells + self.up(hidden)).permute(0, 2, 3, 1))
-        return shares.movedim(-1, 0).contiguous().unflatten(0, (2, 2)), hidden
+            hidden = hidden.add(context, alpha=0.6)
+        near = self.near(relu(hidden)).add_(self.across(hidden.mean(-1).mT).mT[..., None]).relu_()
+        hidden = self.far(near).add_(hidden)
+        shares = self.shares(self.up(hidden).add_(cells).relu_().permute(0, 2, 3, 1))
+        return shares.movedim(-1, 0).contiguous(), hidden
 
 
-def _retiled(context: Tensor, like: Tensor) -> Tensor:
-    """Move ``(rows, channels, times, bands)`` values to a tiling with longer or shorter frames."""
-    longer, shorter = max(1, like.shape[-1] // context.shape[-1]), max(1, context.shape[-1] // like.shape[-1])
+def _retiled(context: Tensor, frames: Frames) -> Tensor:
+    """Move ``(rows, channels, times, bands)`` values, one for each square of four cells, to the tiling of other frames."""
+    bands = frames.bins // 2
+    longer, shorter = max(1, bands // context.shape[-1]), max(1, context.shape[-1] // bands)
     pooled = avg_pool2d(context, (min(longer, context.shape[-2]), shorter), ceil_mode=True)
-    return interpolate(pooled, scale_factor=(shorter, longer))[..., : like.shape[-2], :]
+    return interpolate(pooled, scale_factor=(shorter, longer))[..., : frames.count // 2, :]

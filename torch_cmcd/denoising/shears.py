@@ -42,7 +42,7 @@ class Shears(NamedTuple):
         count, bins = spectra.shape[-2:]
         step = 4 if bins <= 32 else 8
         # A short record can afford the steep rates that let one frame hold all of it.
-        reach = min(bins // 2 + 16, 384 if count <= 8 else 128, bins)
+        reach = min(bins // 2 + 16, 256 if count <= 8 else 128, bins)
         sweeps, chirps = _fan(bins, step // FINER, reach, spectra.dtype, spectra.device)
         positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), chirps[::FINER]))
         index, owner = (FINER * positions).round().long().unflatten(0, (-1, count)), owner.unflatten(0, (-1, count))

@@ -36,26 +36,23 @@ class Survey(NamedTuple):
 
 def survey(read: Read, length: int) -> Survey:
     """Read the whole record once. If it is long, its excerpt is the livest pieces, spread evenly over it."""
-    sums, counts, lows, highs = [], [], [], []
     for start in range(0, length, EXCERPT):
         samples, live = read_live(read, start, min(start + EXCERPT, length), length)
-        wide = _widened(samples)
+        wide, counted = _widened(samples), live.to(exact_device(live))
         parts = torch.view_as_real(wide.detach().resolve_conj()) if wide.is_complex() else wide.detach()[..., None]
-        sums.append((wide * live.to(wide.device)).sum(-1))
-        counts.append(live.sum(-1).to(wide.device))
-        lows.append(parts.amin(1))
-        highs.append(parts.amax(1))
         if start == 0:
+            total, count, low, high = (wide * counted).sum(-1), counted.sum(-1), parts.amin(1), parts.amax(1)
             kept = _pieces(samples, live, start) if length > EXCERPT else []
-        else:
-            joined = [torch.cat(pair, 1) for pair in zip(kept, _pieces(samples, live, start), strict=True)]
-            best = joined[2].topk(EXCERPT // PIECE, 1).indices
-            kept = [part.take_along_dim(best, 1) for part in joined]
+            continue
+        total, count = total + (wide * counted).sum(-1), count + counted.sum(-1)
+        low, high = low.minimum(parts.amin(1)), high.maximum(parts.amax(1))
+        joined = [torch.cat(pair, 1) for pair in zip(kept, _pieces(samples, live, start), strict=True)]
+        best = joined[2].topk(EXCERPT // PIECE, 1).indices
+        kept = [part.take_along_dim(best, 1) for part in joined]
     if kept:
         samples, live = kept[0].flatten(1), pad(kept[1][..., 1:], (1, 0)).flatten(1)
-    offset = torch.stack(sums).sum(0) / torch.stack(counts).sum(0).clamp(min=1)
-    span = (torch.stack(highs).amax(0) - torch.stack(lows).amin(0)).amax(-1)
-    return Survey(offset[:, None], torch.where(span > 1e-300, span, 1)[:, None], samples, live)
+    span = (high - low).amax(-1, keepdim=True)
+    return Survey((total / count.clamp(min=1))[:, None], torch.where(span > 1e-300, span, 1), samples, live)
 
 
 def read_live(read: Read, start: int, stop: int, length: int) -> tuple[Tensor, Tensor]:
