@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..functional.chirps import phasor
+from ..tensors import exact
 from .frames import Frames, power
 
 TERMS = 7  # Of the polynomials for the phase and the envelope.
@@ -61,6 +62,7 @@ class _Basis:
         terms = torch.linalg.solve_triangular(factor, eye, upper=False)
         energy = windows.square().sum(-1, keepdim=True).clamp(min=1e-30)
         variance = (terms @ monomials.T * windows[:, None]).square().sum(-1) / (2 * energy)
+        self._exact = windows, monomials, terms, index.to(windows.device)
         self.time, self.monomials = time.to(like.real), monomials.to(like.real)
         self.windows, self.terms = windows.to(like.real)[index], terms.to(like.real)[index]
         # That of unit noise, in the real or imaginary part of each coefficient.
@@ -84,18 +86,23 @@ class _Basis:
         ratio = (coefficients / (DOUBT * self.deviation)).clamp(-1e3, 1e3)
         return coefficients - coefficients / (1 + ratio.square().square())
 
+    def bend_of(self, phase: Tensor) -> Tensor:
+        """The coefficients of a float64 phase, relative to those of one radian."""
+        windows, monomials, terms, index = self._exact
+        moments = (phase * windows[index]) @ monomials
+        return (moments[..., None, :] * (terms * terms[:, :1, :1])[index]).sum(-1)
+
     def unbending(self, bend: Tensor) -> Tensor:
-        """The conjugate of the phase factor whose coefficients, relative to those of one radian, are ``bend``."""
+        """The conjugate of the phase factor with the given bend."""
         return phasor(self.values(bend / (-2 * torch.pi * self.terms[:, :1, 0])), bend)
 
 
 def _following(pilot: Tensor, straight: Tensor, windowed: Tensor, basis: _Basis) -> tuple[Tensor, Tensor]:
     """The demodulating carrier that follows the pilot's phase and its bend, where that suits the frames better."""
     slow = torch.fft.ifft(pilot) * straight
-    phase = pad((slow[..., 1:] * slow[..., :-1].conj()).angle().cumsum(-1), (1, 0))
-    bend = basis.coefficients(phase * basis.windows) * basis.terms[:, :1, 0]
+    bend = basis.bend_of(pad(exact((slow[..., 1:] * slow[..., :-1].conj()).angle()).cumsum(-1), (1, 0)))
     # Rounded, the start is piecewise constant as the shears are, and so the gradient is exact without it.
-    bend = pad((16 * bend[..., 1:]).round() / 16, (1, 0))
+    bend = pad((16 * bend[..., 1:]).round() / 16, (1, 0)).to(slow.real)
     bent = straight * basis.unbending(bend)
     better = power((windowed * bent).sum(-1, keepdim=True)) > power((windowed * straight).sum(-1, keepdim=True))
     return torch.where(better, bent, straight), bend * better

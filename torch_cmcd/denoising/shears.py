@@ -92,7 +92,7 @@ def _choose(scores: Tensor) -> tuple[Tensor, Tensor]:
     owner = torch.zeros_like(best, dtype=torch.long)
     positions = []
     for shear in range(SHEARS):
-        totals = torch.maximum(scores, best).sum(-1)
+        totals = (scores - best).relu_().sum(-1)
         pick = totals.argmax(-1, keepdim=True)
         inner = pick.clamp(1, totals.shape[-1] - 2)
         left, middle, right = (totals.gather(-1, inner + k) for k in (-1, 0, 1))
