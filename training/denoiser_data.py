@@ -40,6 +40,21 @@ def tones(count: int, length: int, generator: Generator) -> Tensor:
     return (oscillation(frequency.expand(-1, length), generator).view(count, 4, -1) * levels[..., None].float()).sum(1)
 
 
+def squeaks(count: int, length: int, generator: Generator) -> Tensor:
+    """One steep sweep with its overtones, each of which swells and fades in its own time."""
+    position = torch.linspace(-0.5, 0.5, length)
+    law = uniform(-1.5, 1.5, count, generator) * position + uniform(-1, 1, count, generator) * position**2
+    pitch = log_uniform(0.04, 0.25, count, generator) * law.exp()
+    centre, richness = uniform(-0.2, 0.2, count, generator), uniform(0.3, 1.1, count, generator)
+    signal = torch.zeros(count, length, dtype=torch.complex64)
+    for k in range(1, 5):
+        offset = (position - centre - uniform(-0.2, 0.2, count, generator)) / log_uniform(0.08, 0.35, count, generator)
+        roughness = uniform(0, 0.3, count, generator) * wander(10 * position.expand(count, -1), generator)
+        level = richness**k * (roughness - offset**2 / 2).exp() * torch.sigmoid(50 * (0.47 - k * pitch))
+        signal += level.float() * oscillation(k * pitch, generator)
+    return signal
+
+
 def keyed(count: int, length: int, generator: Generator) -> Tensor:
     """Levels that jump now and then: steps, or the keying of a carrier's amplitude, phase or frequency."""
     jumps = torch.rand(count, length, generator=generator) < log_uniform(2 / length, 0.04, count, generator)
@@ -58,20 +73,21 @@ def blends(count: int, length: int, generator: Generator) -> Tensor:
 
 # How often each family is drawn for short records, and for long ones.
 SINGLE = {
-    families.linear_fm: (10, 5),
-    families.nonlinear_fm: (12, 4),
-    wobbles: (10, 4),
-    tones: (5, 6),
-    families.pulses: (10, 2),
-    families.mixtures: (14, 5),
-    families.harmonics: (9, 5),
+    families.linear_fm: (6, 3),
+    families.nonlinear_fm: (7, 2),
+    wobbles: (7, 3),
+    tones: (4, 5),
+    families.pulses: (7, 1),
+    families.mixtures: (20, 4),
+    families.harmonics: (12, 5),
+    squeaks: (12, 2),
     keyed: (3, 2),
-    sounds.voices: (5, 40),
-    sounds.calls: (10, 20),
-    sounds.strikes: (3, 6),
+    sounds.voices: (6, 42),
+    sounds.calls: (10, 24),
+    sounds.strikes: (3, 5),
     sounds.bursts: (2, 2),
 }
-ALL = SINGLE | {blends: (5, 6)}
+ALL = SINGLE | {blends: (5, 5)}
 
 
 def number(low: float, high: float, generator: Generator) -> float:
@@ -101,22 +117,28 @@ def signals(count: int, length: int, real: bool, generator: Generator) -> Tensor
     return unit_power(torch.where(chance(0.5, count, generator), clean.conj(), clean))
 
 
-def batch(count: int, length: int, real: bool, generator: Generator, *, white: float) -> Batch:
-    """Signals in Gaussian noise from -10 to 24 dB, with a few far cleaner and a few of noise alone."""
-    clean = signals(count, length, real, generator)
+def noise_spectra(count: int, frequency: Tensor, white: float, generator: Generator) -> Tensor:
+    """Power laws, rough and humped spectra, faint colours of them, and a share of white ones."""
+    corner, exponent = log_uniform(0.001, 0.03, count, generator), uniform(0.5, 2, count, generator)
+    power_law = frequency.abs().clamp(min=corner) ** -exponent
+    spectra = torch.where(chance(0.35, count, generator), power_law, random_spectra(count, frequency, generator))
+    octaves = torch.log2(frequency.abs() + 0.003) * log_uniform(0.15, 1, count, generator)
+    ripple = chance(0.45, count, generator) * uniform(0, 0.7, count, generator) * wander(octaves, generator)
+    depth = torch.where(chance(0.25, count, generator), uniform(0, 0.5, count, generator), 1)
+    return torch.where(chance(white, count, generator), 1, spectra**depth * ripple.exp()).float()
+
+
+def batch(clean: Tensor, generator: Generator, *, white: float) -> Batch:
+    """The signals in Gaussian noise from -10 to 24 dB, with a few far cleaner and a few of noise alone."""
+    (count, length), real = clean.shape, not clean.is_complex()
     frequency = torch.cat([torch.fft.fftfreq(2 * length), Frames(BINS, length, real).frequencies().float()])
-    spectra = random_spectra(count, frequency.abs() if real else frequency, generator)
-    power_law = frequency.abs().clamp(min=log_uniform(0.001, 0.03, count, generator)) ** -uniform(
-        0.5, 2, count, generator
-    )
-    spectra = torch.where(chance(0.25, count, generator), power_law, spectra)
-    spectra = torch.where(chance(white, count, generator), 1, spectra).float()
-    snr_db = torch.where(
-        chance(0.6, count, generator), uniform(-8, 9, count, generator), uniform(-10, 24, count, generator)
-    )
-    snr_db = torch.where(chance(0.06, count, generator), uniform(24, 60, count, generator), snr_db)
-    spectra = spectra / spectra[:, : 2 * length].mean(-1, keepdim=True) * 10 ** (-snr_db.float() / 10)
+    spectra = noise_spectra(count, frequency.abs() if real else frequency, white, generator)
+    usual, wide, high = (uniform(*limits, count, generator).float() for limits in ((-7, 9), (-10, 24), (24, 60)))
+    snr_db = torch.where(chance(0.05, count, generator), high, torch.where(chance(0.6, count, generator), usual, wide))
+    spectra = spectra / spectra[:, : 2 * length].mean(-1, keepdim=True) * 10 ** (-snr_db / 10)
+    swell = wander(torch.linspace(0, 1, length) * log_uniform(1, 20, count, generator), generator)
+    swell = (chance(0.1, count, generator) * uniform(0, 0.15, count, generator) * swell).exp().float()
     clean = clean * ~chance(0.03, count, generator)
-    noisy = clean + shaped(clean, spectra[:, : 2 * length], generator)
+    noisy = clean + swell * shaped(clean, spectra[:, : 2 * length], generator)
     offset, scale = noisy.mean(-1, keepdim=True), 2 * noisy.abs().amax(-1, keepdim=True)
     return Batch((clean - offset) / scale, (noisy - offset) / scale, spectra[:, 2 * length :] / scale**2)

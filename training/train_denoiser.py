@@ -2,8 +2,8 @@
 
     python training/train_denoiser.py torch_cmcd/denoising/weights.safetensors
 
-The noise estimator is trained first, on known spectra. The refinement steps are then trained end to end, on the
-logarithm of each record's squared error.
+The noise estimator learns from known spectra, and the refinement steps end to end from the error of the signal.
+Neither stage needs the other: give one of them zero steps to keep its weights from --start.
 """
 
 import argparse
@@ -15,14 +15,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import torch
-from denoiser_data import batch, number
+from denoiser_data import batch, number, signals
 from safetensors.torch import load_file, save_file
 from torch import Generator, Tensor
 
 from torch_cmcd.denoising.blind import ARCHITECTURE, BlindDenoiser
 from torch_cmcd.denoising.frames import Frames, power
 from torch_cmcd.denoising.noise import BINS, NoiseEstimator
-from torch_cmcd.learn.draws import chance, uniform, wander
+from torch_cmcd.denoising.refinement import Refinement
+from torch_cmcd.learn.draws import chance, log_uniform, uniform, wander
 
 
 class Optimiser:
@@ -85,60 +86,63 @@ class Log:
 
 
 def noise_examples(estimator: NoiseEstimator, batches: int, generator: Generator) -> list[Tensor]:
-    """The estimator's features, the true log spectra, and weights that favour the bins where the signal is."""
+    """The estimator's features, the true log spectra, and weights for the bins that hold most signal or noise."""
     examples = []
     for _ in range(batches):
-        real = bool(chance(0.55, 1, generator))
-        length = int(number(24, 1024 if chance(0.4, 1, generator) else 40000, generator)) * (1 + real)
-        clean, noisy, spectrum = batch(min(48, max(2, 30000 // length)), length, real, generator, white=0.6)
+        real = bool(chance(0.6, 1, generator))
+        pairs = int(number(24, 1500, generator) if chance(0.35, 1, generator) else number(1500, 40000, generator))
+        clean = signals(min(36, -(-10000 // pairs)), pairs * (1 + real), real, generator)
+        clean, noisy, spectrum = batch(clean.repeat(4 if pairs > 1500 else 1, 1), generator, white=0.45)
         features, reference, _ = estimator.features(noisy, torch.ones_like(noisy, dtype=torch.bool))
-        signal = power(Frames(BINS, length, real).analyse(clean)).mean(1).sqrt() + 1e-9
-        weight = (1 + signal / signal.mean(-1, keepdim=True)) / 2 * min(3, max(1, length / 2000) ** 0.5)
+        signal = power(Frames(BINS, noisy.shape[-1], real).analyse(clean)).mean(1).sqrt() + 1e-9
+        weight = (0.5 + sum(part / part.mean(-1, keepdim=True) for part in (signal, spectrum**0.7))) / 2.5
+        weight *= min(3, max(1, pairs / 1000) ** 0.5)
         examples.append((features.half(), reference, spectrum.log().clamp(min=-34), weight))
     return [torch.cat(parts) for parts in zip(*examples, strict=True)]
 
 
 def train_noise(estimator: NoiseEstimator, steps: int, generator: Generator) -> None:
     features, reference, truth, weight = noise_examples(estimator, steps // 2, generator)
-    optimiser, log = Optimiser([estimator], steps, 0.008), Log("error of the log spectrum", steps)
+    optimiser, log = Optimiser([estimator], steps, 0.006), Log("error of the log spectrum", steps)
     for _ in range(steps):
         rows = torch.randint(len(truth), (32,), generator=generator)
         estimate = estimator.log_spectrum(features[rows].float(), reference[rows], torch.tensor(True))
-        loss = (weight[rows] * ((estimate - truth[rows]).square() + 0.05**2).sqrt()).mean()
+        loss = (weight[rows] * ((estimate - truth[rows]).square() + 0.1**2).sqrt().log1p()).mean()
         optimiser.step(loss)
         log.add(loss)
 
 
-def error_db(model: BlindDenoiser, generator: Generator) -> Tensor:
-    """The mean error on a fresh batch, relative to its noise."""
-    real = bool(chance(0.5, 1, generator))
-    short = chance(0.5, 1, generator)
-    pairs = int(
-        number(100, 600, generator) if short else number(32 if chance(0.3, 1, generator) else 1000, 6000, generator)
-    )
+def errors(model: BlindDenoiser, generator: Generator) -> Tensor:
+    """The squared error of each row of a fresh batch, relative to its noise."""
+    real, short = bool(chance(0.55, 1, generator)), chance(0.42, 1, generator)
+    pairs = number(100, 600, generator) if short else number(32 if chance(0.3, 1, generator) else 1000, 5000, generator)
     # A few dozen shapes recur, since each new one has its convolutions compiled, which takes as long as a step.
     pairs = 8 * round(2 ** (round(4.5 * math.log2(pairs)) / 4.5) / 8)
-    count = min(32, max(1, round(3000 / pairs)))
-    length = pairs * (1 + real) - int(uniform(0, 8, 1, generator))
-    clean, noisy, spectrum = batch(count, length, real, generator, white=0.7)
-    live = torch.ones_like(noisy, dtype=torch.bool)
-    with torch.no_grad():
-        # A long record stands for a piece of a far longer one, whose noise is known almost exactly.
-        slip = uniform(0, 0.12, count, generator) * wander(torch.linspace(0, 3, BINS).expand(count, -1), generator)
-        known = chance(0.7 if pairs > 1000 else 0.2, count, generator)
-        spectrum = torch.where(known, spectrum * slip.exp().float(), model.noise(noisy, live))
+    count, length = min(32, max(1, round(3000 / pairs))), pairs * (1 + real) - int(uniform(0, 8, 1, generator))
+    clean, noisy, spectrum = batch(signals(count, length, real, generator), generator, white=0.7)
     model.classical = bool(chance(0.03, 1, generator))
-    estimate = model._filter(noisy, spectrum, live, whole=True)
-    error, noise = (power(signal - clean).sum(-1) for signal in (estimate, noisy))
-    return 10 * (error / noise + 3e-4).log10().mean()
+    live = torch.ones_like(noisy, dtype=torch.bool)
+    estimate = model._filter(noisy, misjudged(spectrum, pairs, generator), live, whole=True)
+    return power(estimate - clean).sum(-1) / power(noisy - clean).sum(-1)
 
 
-def train_filter(model: BlindDenoiser, steps: int, rate: float, generator: Generator, output: Path) -> None:
-    optimiser, log = Optimiser(model.steps, steps, rate), Log("error in dB", steps)
+def misjudged(spectrum: Tensor, pairs: int, generator: Generator) -> Tensor:
+    """Noise spectra with errors like those of an estimate: larger in short records, and in coloured noise."""
+    count = len(spectrum)
+    level = torch.randn(count, 1, generator=generator) * (0.02 + 1.2 / pairs**0.5)
+    coloured = (spectrum[:, :1] != spectrum).any(-1, keepdim=True) | chance(0.1, count, generator)
+    depth = coloured * uniform(0, 0.2 + 4 / pairs**0.5, count, generator)
+    shape = wander(torch.linspace(0, 2, BINS) ** 0.5 * log_uniform(1, 4, count, generator), generator)
+    return spectrum * (level + depth * shape).exp().float()
+
+
+def train_filter(model: BlindDenoiser, steps: int, generator: Generator, output: Path) -> None:
+    optimiser, log = Optimiser(model.steps, steps, 0.006), Log("error in dB", steps)
     for _ in range(steps):
-        loss = error_db(model, generator)
-        optimiser.step(loss / 10)
-        if log.add(loss):
+        error = errors(model, generator) + 2e-4
+        # Under a logarithm, the easy records would outweigh the hard ones; under no root, they would not count.
+        optimiser.step(2 * error.pow(0.3).mean())
+        if log.add(10 * error.log10().mean()):
             save(model, output)
 
 
@@ -146,11 +150,11 @@ def untrained(seed: int) -> BlindDenoiser:
     """A denoiser whose steps all start alike, and drop nothing."""
     torch.manual_seed(seed)
     model = BlindDenoiser.from_settings(ARCHITECTURE | {"classical": False, "sample_rate": None})
-    with torch.no_grad():
-        model.steps[0].shares.weight.mul_(0.1)
-        model.steps[0].shares.bias.zero_()
-    for step in model.steps[1:]:
-        step.load_state_dict(model.steps[0].state_dict())
+    start = Refinement(0, ARCHITECTURE["channels"]).state_dict()
+    start["shares.weight"] *= 0.1
+    start["shares.bias"] *= 0
+    for step in model.steps:
+        step.load_state_dict(start)
     return model
 
 
@@ -165,8 +169,7 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--noise-steps", type=int, default=5000)
-    parser.add_argument("--filter-steps", type=int, default=9600)
-    parser.add_argument("--rate", type=float, default=0.007, help="the peak learning rate of the filter")
+    parser.add_argument("--filter-steps", type=int, default=7600)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_flush_denormal(True)
@@ -174,11 +177,11 @@ def main() -> None:
         os.environ.setdefault(name, "16384")
     model = untrained(args.seed)
     if args.start:
-        model.load_state_dict(load_file(args.start), strict=False)
+        model.load_state_dict(load_file(args.start))
     if args.noise_steps:
         train_noise(model.noise, args.noise_steps, Generator().manual_seed(2 * args.seed))
     if args.filter_steps:
-        train_filter(model, args.filter_steps, args.rate, Generator().manual_seed(2 * args.seed + 1), args.output)
+        train_filter(model, args.filter_steps, Generator().manual_seed(2 * args.seed + 1), args.output)
     save(model, args.output)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .frames import Frames, power
+from .blind import full_precision
+from .frames import Frames, frame_size, power
 from .shears import Shears
 from .streaming import Model, denoise_blocks
 
@@ -47,7 +48,7 @@ def denoise(
     clip = None if noise_clip is None else _time_last(noise_clip, axis if np.ndim(noise_clip) > 1 else -1, "noise_clip")
     rows = signal.flatten(0, -2) if signal.ndim > 1 else signal[None]
     length = rows.shape[-1] if len(rows) else 0
-    with torch.set_grad_enabled(torch.is_grad_enabled() and rows.requires_grad):
+    with torch.set_grad_enabled(torch.is_grad_enabled() and rows.requires_grad), full_precision(rows):
         blocks = denoise_blocks(
             lambda start, stop: rows[:, start:stop],
             length,
@@ -94,14 +95,14 @@ def denoised_distribution(
     """
     if not 0 < sample_rate < np.inf:
         raise ValueError(f"sample_rate must be a positive number of hertz, not {sample_rate!r}.")
-    if frame_length is not None and not (frame_length >= 16 and int(frame_length).bit_count() == frame_length % 1 + 1):
+    if frame_length is not None and frame_length not in [2**k for k in range(4, 24)]:
         raise ValueError(f"frame_length must be a power of two, 16 or more, not {frame_length!r}.")
     signal = _time_last(noisy, options.get("axis"), "noisy")
     if signal.numel() == 0:
         raise ValueError(f"noisy has shape {tuple(signal.shape)}, with no samples to draw.")
     real, length = not signal.is_complex(), signal.shape[-1]
-    size = int(frame_length or min(1024, 2 ** (4 + (length.bit_length() - 2) // 2)))
-    frames = Frames(max(16, size) // (1 + real), length, real)
+    size = int(frame_length or frame_size(length, 8))
+    frames = Frames(size // (1 + real), length, real)
     denoised = _time_last(denoise(noisy, **options), options.get("axis", -1), "noisy")  # type: ignore[type-var]
     rows = denoised.reshape(-1, length)
     peak = rows.detach().abs().amax(-1, keepdim=True).clamp(min=torch.finfo(rows.dtype).tiny)

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from .frames import Frames, power
+from .frames import Frames, frame_size, power
 
 
 def wiener_filter(noisy: Tensor) -> Tensor:
@@ -23,8 +23,7 @@ def stft_threshold(noisy: Tensor) -> Tensor:
 def _analysed(noisy: Tensor) -> tuple[Frames, Tensor, Tensor]:
     """Frames of about four times the root of the length, their spectra, and their power in units of the noise."""
     real, length = not noisy.is_complex(), noisy.shape[-1]
-    size = min(1024, max(16, 2 ** round(math.log2(4 * math.sqrt(length)))))
-    frames = Frames(size // (1 + real), length, real)
+    frames = Frames(frame_size(length, 4) // (1 + real), length, real)
     spectra = frames.analyse(noisy)
     tiny = torch.finfo(noisy.dtype).tiny
     powers = power(spectra * noisy.abs().amax(-1)[..., None, None].clamp(min=tiny).reciprocal())

@@ -1,6 +1,7 @@
 """The blind denoiser."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from importlib.resources import files
 from typing import Any, Self
 
@@ -55,7 +56,8 @@ class BlindDenoiser(torch.nn.Module):
             return noisy.clone()
         rows = noisy.reshape(-1, noisy.shape[-1])
         blocks = self._blocks(lambda start, stop: rows[:, start:stop], rows.shape[-1])
-        return torch.cat(list(blocks), -1).reshape(noisy.shape)
+        with full_precision(noisy):
+            return torch.cat(list(blocks), -1).reshape(noisy.shape)
 
     def settings(self) -> dict[str, Any]:
         """What `from_settings` needs, as plain values."""
@@ -134,6 +136,12 @@ class BlindDenoiser(torch.nn.Module):
             if whole:  # The offset that was taken out holds the signal's own mean, which in a short record is not zero.
                 estimate = estimate - live * estimate.sum(-1, keepdim=True) / live.sum(-1, keepdim=True).clamp(min=1)
         return estimate
+
+
+def full_precision(like: Tensor) -> AbstractContextManager[Any]:
+    """Suspends autocast, since fitted phases do not survive half precision."""
+    kind = like.device.type
+    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
 
 
 def _plausible(residual: Tensor, spectrum: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """Overlapping frames of a record, their spectra, and the way back."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -15,6 +16,11 @@ OVERLAP = 4
 def power(values: Tensor) -> Tensor:
     """The squared modulus of complex values."""
     return (values * values.conj()).real
+
+
+def frame_size(length: int, factor: float) -> int:
+    """The power of two from 16 to 1,024 that is nearest to a multiple of the root of a record's length."""
+    return min(1024, max(16, 2 ** round(math.log2(factor * math.sqrt(length)))))
 
 
 def resampled(spectrum: Tensor, bins: int) -> Tensor:

@@ -1,4 +1,4 @@
-"""The strongest chirp under each shear of a frame, fitted with a few numbers.
+"""The strongest chirps of a frame, each fitted with a few numbers.
 
 A mask lets noise through every cell that it opens, and blunts a signal where the record cuts it off. A fit has fewer
 degrees of freedom, and takes the samples past the ends as missing.
@@ -12,12 +12,13 @@ from ..functional.chirps import phasor
 from ..tensors import exact
 from .frames import Frames, power
 
+RIDGES = 4
 TERMS = 7  # Of the polynomials for the phase and the envelope.
 DOUBT = 3.0  # A term counts by half at this many deviations of the noise.
 
 
 def ridges(frames: Frames, spectra: Tensor, chirps: Tensor, pilot: Tensor | None) -> Tensor:
-    """The spectra of a sum of chirps, one for each shear, each fitted to what the others before it have left.
+    """The spectra of a sum of chirps, each fitted to what the others before it have left.
 
     Args:
         spectra: ``(rows, frames, bins)``, in units of the noise.
@@ -27,10 +28,9 @@ def ridges(frames: Frames, spectra: Tensor, chirps: Tensor, pilot: Tensor | None
     """
     basis = _Basis(frames, spectra)
     whole = rest = torch.fft.ifft(spectra) * (basis.windows > 0)
-    for order, chirp in enumerate(chirps.unbind(-2)):
+    for order in range(RIDGES):
         with torch.no_grad():
-            peak = power(torch.fft.fft(rest * chirp)).max(-1, keepdim=True).indices
-            straight = chirp * phasor(-peak * basis.time, spectra)
+            straight = _strongest(rest, chirps if order else chirps[..., :1, :], basis)
             carrier, bend = straight, torch.zeros_like(spectra.real[..., :1])
             if order == 0 and pilot is not None:
                 carrier, bend = _following(pilot, straight, rest, basis)
@@ -95,6 +95,14 @@ class _Basis:
     def unbending(self, bend: Tensor) -> Tensor:
         """The conjugate of the phase factor with the given bend."""
         return phasor(self.values(bend / (-2 * torch.pi * self.terms[:, :1, 0])), bend)
+
+
+def _strongest(windowed: Tensor, chirps: Tensor, basis: _Basis) -> Tensor:
+    """The carrier that demodulates the highest peak under any of the shears."""
+    peak = power(torch.fft.fft(windowed[..., None, :] * chirps)).flatten(-2).max(-1, keepdim=True).indices
+    shear, frequency = peak // chirps.shape[-1], peak % chirps.shape[-1]
+    chirp = chirps.gather(-2, shear[..., None].expand(*shear.shape, chirps.shape[-1]))[..., 0, :]
+    return chirp * phasor(-frequency * basis.time, windowed)
 
 
 def _following(pilot: Tensor, straight: Tensor, windowed: Tensor, basis: _Basis) -> tuple[Tensor, Tensor]:

@@ -15,10 +15,10 @@ from .draws import chance, log_uniform, oscillation, phasor, uniform, unit_power
 def voices(count: int, length: int, generator: Generator) -> Tensor:
     """Syllables: a jittered pulse train and breath, through resonances that shift, with hisses between."""
     total = 2 * count
-    age, duration = _timing(total, length, 800, 8000, generator)
-    melody = log_uniform(0.01, 0.2, total, generator) * wander(age, generator)
+    age, duration = _timing(total, length, 800, 7000, generator)
+    melody = log_uniform(0.02, 0.2, total, generator) * wander(1.5 * age, generator)
     jitter = log_uniform(0.001, 0.02, total, generator) * wander(age * duration / 150, generator)
-    pitch = log_uniform(0.003, 0.03, count, generator).repeat_interleave(2, 0) * (melody + jitter).exp()
+    pitch = log_uniform(0.0035, 0.024, count, generator).repeat_interleave(2, 0) * (melody + jitter).exp()
     # The geometric series sums every harmonic below half the sample rate.
     cycles, number = pitch.cumsum(-1), (0.5 / pitch.amax(-1, keepdim=True)).floor()
     train = (1 - (0.9999**number).float() * phasor(number * cycles)) / (1 - 0.9999 * phasor(cycles)) * phasor(cycles)
@@ -28,7 +28,11 @@ def voices(count: int, length: int, generator: Generator) -> Tensor:
     slope = 1 + 1j * frequency / corner
     source = torch.fft.fft(unit_power(train)) / slope ** uniform(0.3, 1.6, total, generator).float()
     source = source + torch.fft.fft(breath) / slope * (frequency.abs() / 0.15).sqrt()
-    first, second = (unit_power(torch.fft.ifft(source * _formants(total, length, generator))) for _ in range(2))
+    # The throat passes the lowest harmonics whatever the mouth does.
+    murmur = log_uniform(0.03, 1, total, generator).float() / slope**2
+    first, second = (
+        unit_power(torch.fft.ifft(source * (murmur + _formants(total, length, generator)))) for _ in range(2)
+    )
     blend = torch.sigmoid(3 * wander(2 * age, generator)).float()
     syllables = (blend * first + (1 - blend) * second) * _envelope(age, duration, generator)
     hisses = chance(0.5, count, generator) * log_uniform(0.03, 0.5, count, generator)
@@ -43,7 +47,9 @@ def calls(count: int, length: int, generator: Generator) -> Tensor:
     sweep = uniform(-1, 1, total, generator) ** 3 * age.clamp(-0.5, 1.5)
     beat = phasor(age * duration / log_uniform(60, 1500, total, generator)).real
     trill = chance(0.3, total, generator) * log_uniform(0.003, 0.1, total, generator) * beat
-    jitter = log_uniform(3e-4, 0.015, total, generator) * wander(age * duration / 80, generator)
+    jitter = log_uniform(5e-4, 0.025, total, generator) * wander(
+        age * duration / log_uniform(40, 400, total, generator), generator
+    )
     register = log_uniform(0.015, 0.3, count, generator).repeat_interleave(total // count, 0)
     pitch = register * uniform(0.7, 1.3, total, generator) * (contour + sweep + trill + jitter).exp()
     richness = log_uniform(0.02, 1, total, generator)
@@ -130,7 +136,9 @@ def _gather(events: Tensor, count: int, generator: Generator) -> Tensor:
 def _room(signal: Tensor, generator: Generator) -> Tensor:
     """Add a diffuse echo to some rows."""
     count, length = signal.shape
-    decay = torch.exp(-(torch.arange(length) / log_uniform(50, 3000, count, generator)).clamp(max=30)).float()
+    decay = torch.exp(-(torch.arange(length) / log_uniform(50, 5000, count, generator)).clamp(max=30)).float()
     tail = unit_power(decay * torch.randn(count, length, generator=generator)) / math.sqrt(length)
     echo = torch.fft.ifft(torch.fft.fft(signal, 2 * length) * torch.fft.fft(tail, 2 * length))[:, :length]
-    return unit_power(signal + (chance(0.6, count, generator) * log_uniform(0.05, 1, count, generator)).float() * echo)
+    return unit_power(
+        signal + (chance(0.7, count, generator) * log_uniform(0.08, 1.2, count, generator)).float() * echo
+    )
