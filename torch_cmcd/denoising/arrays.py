@@ -35,7 +35,7 @@ def denoise(
         noisy: A tensor or NumPy array of shape ``(..., time)``.
         model: A fine-tuned `BlindDenoiser`, or a `CMCDFilter` to apply in overlapping frames. Default: the shipped one.
         noise_std: The standard deviation of the noise, if it is white and known.
-        noise_clip: A recording of the noise alone: one row, or one for each of the signal's, with time on the same axis.
+        noise_clip: A recording of the noise alone: one row, or one for each of the signal's, laid out as it is.
         strength: Below 1, this share of the correction is made, so 0 returns the input. Above 1, the noise is taken to
             have this many times its power.
         axis: The time axis, if it is not the last.
@@ -126,7 +126,7 @@ def _time_last(values: Tensor | np.ndarray, axis: int | None, name: str) -> Tens
     if axis is None and len(shape) > 1 and 0 < shape[-1] <= MOST_CHANNELS and shape[-2] > 4 * MOST_CHANNELS:
         raise ValueError(
             f"{name} has shape {shape}, but the time axis is taken to be the last, which would make signals of "
-            f"{shape[-1]} samples. Pass axis={len(shape) - 2} if time runs along that axis, or axis=-1 if they are meant."
+            f"{shape[-1]} samples. Pass axis={len(shape) - 2} if time runs along that axis, or else axis=-1."
         )
     if not (finite := samples.isfinite()).all():
         where = tuple(int(i) for i in np.unravel_index(int(finite.flatten().byte().argmin()), shape))

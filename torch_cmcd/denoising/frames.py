@@ -15,7 +15,8 @@ OVERLAP = 4
 
 def power(values: Tensor) -> Tensor:
     """The squared modulus of complex values."""
-    return (values * values.conj()).real
+    squares = torch.view_as_real(values).square()
+    return squares[..., 0] + squares[..., 1]
 
 
 def frame_size(length: int, factor: float) -> int:
@@ -35,8 +36,8 @@ class Frames:
     """Hann frames of a record of ``length`` samples, each with a spectrum of ``bins`` values.
 
     Frames and bins are the centres of equal cells, which tile the record and its band: from -1/2 to 1/2 cycles a sample
-    if it is complex, and from 0 to 1/2 if it is real. So the tilings of all sizes nest, and the spectrum of a real frame
-    is that of a complex frame of half the length.
+    if it is complex, and from 0 to 1/2 if it is real. So the tilings of all sizes nest, and the spectrum of a real
+    frame is that of a complex frame of half the length.
     """
 
     bins: int

@@ -116,7 +116,7 @@ def _whole_frames(samples: Tensor, live: Tensor, bins: int) -> tuple[Tensor, Ten
 
 
 def _quantiles(samples: Tensor, live: Tensor, bins: int) -> tuple[Tensor, Tensor]:
-    """``(rows, 5, bins)``: the log levels of noise that each bin's quantiles and mean imply; and the number of frames."""
+    """The ``(rows, 5, bins)`` log levels of noise that each bin's quantiles and mean imply, and the frames' count."""
     powers, whole = _whole_frames(samples, live, bins)
     count = whole.sum(1, keepdim=True)
     mean = (powers * whole).sum(1, keepdim=True) / count.clamp(min=1)

@@ -68,17 +68,16 @@ class Refinement(torch.nn.Module):
             fitted = ridges(frames, given, shears.chirps, None if classical else kept)
         rest, sheared_rest, way = given - kept, sheared_given - sheared_kept, fitted - kept
 
-        levels = [
-            power(part) for part in (kept, sheared_kept, given, sheared_given, rest, sheared_rest, given - fitted, way)
-        ]
-        features = [(level + 0.5).log() / 2 for level in levels]
-        features += [2 - 2 * frames.coverage(given).expand_as(deviation), shears.sweeps / (8 + shears.sweeps.abs())]
+        parts = (kept, sheared_kept, given, sheared_given, rest, sheared_rest, given - fitted, way)
+        levels = [power(part) for part in parts]
+        features = [(level + 0.5).log_().mul_(0.5) for level in levels]
+        features += [2 - 2 * frames.coverage(given), shears.sweeps / (8 + shears.sweeps.abs())]
         # Over the whole frame: how much worse the ridges explain it than the estimate does, and how far apart they are.
         totals = ((levels[6] - levels[4]).sum(-1, keepdim=True), levels[7].sum(-1, keepdim=True))
-        features += [((total / 8).asinh() / 2).expand_as(deviation) for total in totals]
-        shares, context = self._network(torch.stack(features, 1).contiguous(memory_format=torch.channels_last), context)
+        features += [(total / 8).asinh() / 2 for total in totals]
+        shares, context = self._network(torch.stack(torch.broadcast_tensors(*features), 1), context)
 
-        add, sheared_add, move = torch.sigmoid(torch.stack([shares[0] - 3, shares[1] - 3, 2 * shares[2] - 2]))
+        add, sheared_add, move = (share.sigmoid() for share in (shares[0] - 3, shares[1] - 3, 2 * shares[2] - 2))
         # What is dropped is bounded in units of the noise, so that a strong signal cannot be harmed.
         drop, sheared_drop = (share * (4 + level).rsqrt() for share, level in zip(shares[3:], levels, strict=False))
         change = rest * (2 * add) - kept * drop
@@ -86,18 +85,20 @@ class Refinement(torch.nn.Module):
         return frames.synthesise((change + (way - change) * move) * deviation), context
 
     def _network(self, features: Tensor, context: Tensor | None) -> tuple[Tensor, Tensor]:
-        cells = self.cells(features)
+        """``(5, rows, frames, bins)`` shares before their squashing, and the context. Channels lie last in memory."""
+        cells = self.cells(features.contiguous(memory_format=torch.channels_last))
         hidden = self.down(relu(cells))
         if context is not None:
-            hidden = hidden.add(context, alpha=0.6)
-        near = self.near(relu(hidden)).add_(self.across(hidden.mean(-1).mT).mT[..., None]).relu_()
-        hidden = self.far(near).add_(hidden)
-        shares = self.shares(self.up(hidden).add_(cells).relu_().permute(0, 2, 3, 1))
-        return shares.movedim(-1, 0).contiguous(), hidden
+            hidden = hidden.add_(context, alpha=0.6)
+        whole_band = self.across(hidden.movedim(1, -1).mean(-2)).mT[..., None]
+        hidden = self.far(self.near(relu(hidden)).add_(whole_band).relu_()).add_(hidden)
+        cells = self.up(hidden).add_(cells).relu_().movedim(1, -1)
+        shares = torch.addmm(self.shares.bias[:, None], self.shares.weight, cells.flatten(0, -2).T)
+        return shares.unflatten(1, cells.shape[:-1]), hidden
 
 
 def _retiled(context: Tensor, frames: Frames) -> Tensor:
-    """Move ``(rows, channels, times, bands)`` values, one for each square of four cells, to the tiling of other frames."""
+    """Move ``(rows, channels, times, bands)`` values, one for every four cells, to the tiling of other frames."""
     bands = frames.bins // 2
     longer, shorter = max(1, bands // context.shape[-1]), max(1, context.shape[-1] // bands)
     pooled = avg_pool2d(context, (min(longer, context.shape[-2]), shorter), ceil_mode=True)

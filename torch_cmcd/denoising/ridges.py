@@ -99,7 +99,10 @@ class _Basis:
 
 def _strongest(windowed: Tensor, chirps: Tensor, basis: _Basis) -> Tensor:
     """The carrier that demodulates the highest peak under any of the shears."""
-    peak = power(torch.fft.fft(windowed[..., None, :] * chirps)).flatten(-2).max(-1, keepdim=True).indices
+    powers = power(torch.fft.fft(windowed[..., None, :] * chirps)).flatten(-2).unflatten(-1, (-1, 64))
+    # In two stages, since a maximum is ten times as fast without its index.
+    block = powers.amax(-1).argmax(-1, keepdim=True)
+    peak = 64 * block + powers.gather(-2, block[..., None].expand(*block.shape, 64)).argmax(-1)
     shear, frequency = peak // chirps.shape[-1], peak % chirps.shape[-1]
     chirp = chirps.gather(-2, shear[..., None].expand(*shear.shape, chirps.shape[-1]))[..., 0, :]
     return chirp * phasor(-frequency * basis.time, windowed)

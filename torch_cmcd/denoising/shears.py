@@ -16,7 +16,7 @@ from .frames import power
 
 SHEARS = 3  # How many a frame may have.
 FINER = 4  # Sweeps are interpolated to this many for each one that is tried.
-CHUNK = 2**16  # Points of the search that are held at once on a CPU, so that they stay in its cache.
+CHUNK = 2**18  # Points of the search that are held at once on a CPU, so that they stay in its cache.
 
 
 @lru_cache(maxsize=32)
@@ -44,7 +44,7 @@ class Shears(NamedTuple):
         # A short record can afford the steep rates that let one frame hold all of it.
         reach = min(bins // 2 + 16, 256 if count <= 8 else 128, bins)
         sweeps, chirps = _fan(bins, step // FINER, reach, spectra.dtype, spectra.device)
-        positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), chirps[::FINER]))
+        positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), chirps[::FINER].contiguous()))
         index, owner = (FINER * positions).round().long().unflatten(0, (-1, count)), owner.unflatten(0, (-1, count))
         taken = owner[..., None, :] == torch.arange(SHEARS, device=owner.device)[:, None]
 

@@ -61,7 +61,7 @@ def _shipped(device: torch.device) -> BlindDenoiser:
 def _check_options(model: Model | None, noise_std: float | None, noise_clip: Tensor | None, strength: float) -> None:
     if model is not None and not isinstance(model, Model):
         raise TypeError(
-            f"model must be a BlindDenoiser or a CMCDFilter, not a {type(model).__name__}: load_filter opens a saved one."
+            f"model must be a BlindDenoiser or a CMCDFilter, not a {type(model).__name__}: load_filter opens a file."
         )
     for name, value in (("strength", strength), ("noise_std", 0 if noise_std is None else noise_std)):
         if not isinstance(value, Real) or not 0 <= value < math.inf:

@@ -67,9 +67,8 @@ def pulses(count: int, length: int, generator: Generator) -> Tensor:
 def mixtures(count: int, length: int, generator: Generator) -> Tensor:
     """Sums of two to five pulses and chirps of unequal strength, which often cross."""
     total = 5 * count
-    whole = torch.where(
-        chance(0.5, total, generator), *(f(total, length, generator) for f in (linear_fm, nonlinear_fm))
-    )
+    straight = chance(0.5, total, generator)
+    whole = torch.where(straight, linear_fm(total, length, generator), nonlinear_fm(total, length, generator))
     parts = torch.where(chance(0.65, total, generator), pulses(total, length, generator), whole)
     present = torch.arange(5) < uniform(1.2, 4.5, count, generator)
     weights = log_uniform(0.3, 1, total, generator).view(count, 5) * present
