@@ -123,7 +123,7 @@ def errors(model: BlindDenoiser, generator: Generator) -> Tensor:
     model.classical = bool(chance(0.03, 1, generator))
     live = torch.ones_like(noisy, dtype=torch.bool)
     estimate = model._filter(noisy, misjudged(spectrum, pairs, generator), live, whole=True)
-    return power(estimate - clean).sum(-1) / power(noisy - clean).sum(-1)
+    return ((estimate - clean).norm(dim=-1) / (noisy - clean).norm(dim=-1)).square()
 
 
 def misjudged(spectrum: Tensor, pairs: int, generator: Generator) -> Tensor:
@@ -169,7 +169,7 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--noise-steps", type=int, default=5000)
-    parser.add_argument("--filter-steps", type=int, default=7600)
+    parser.add_argument("--filter-steps", type=int, default=6800)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_flush_denormal(True)

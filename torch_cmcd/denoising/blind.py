@@ -17,7 +17,7 @@ from .survey import EXCERPT, Read, Survey, read_live, survey
 DESIGN = 1
 ARCHITECTURE: dict[str, Any] = {
     "design": DESIGN,
-    "bins": [32, 128, 512, 2048, 1024, 256, 64, 16, 128],
+    "bins": [128, 512, 2048, 256, 64, 16, 128],
     "channels": 16,
     "noise_channels": 32,
 }
@@ -129,7 +129,7 @@ class BlindDenoiser(torch.nn.Module):
         estimate, context = torch.zeros_like(noisy), None
         for step, bins in zip(self.steps, self._architecture["bins"], strict=True):
             frames = Frames(bins, noisy.shape[-1], not noisy.is_complex())
-            if frames.size >= 4 * frames.length and bins > 32:
+            if frames.size >= 4 * frames.length and bins > 16:
                 continue
             change, context = step(frames, noisy, estimate, spectrum, context, self.classical)
             estimate = (estimate + change) * live

@@ -13,7 +13,7 @@ from .shears import Shears
 
 CHUNK = 2**15  # Complex samples, or pairs of real ones, whose cells stay in the cache of a CPU.
 REACH = 10  # Hops on each side that bear on a sample: half a frame, the network's six frames, and half a frame.
-FEWEST_FOR_RIDGES = 64  # In frames of fewer bins, a fit has as many degrees of freedom as a mask.
+FEWEST_FOR_RIDGES = 128  # In frames of fewer bins, a fit gains little over a mask.
 
 
 class Refinement(torch.nn.Module):
