@@ -75,7 +75,7 @@ class Refinement(torch.nn.Module):
         # Over the whole frame: how much worse the ridges explain it than the estimate does, and how far apart they are.
         totals = ((levels[6] - levels[4]).sum(-1, keepdim=True), levels[7].sum(-1, keepdim=True))
         features += [(total / 8).asinh() / 2 for total in totals]
-        shares, context = self._network(torch.stack(torch.broadcast_tensors(*features), 1), context)
+        shares, context = self._network(torch.stack(torch.broadcast_tensors(*features), -1), context)
 
         add, sheared_add, move = (share.sigmoid() for share in (shares[0] - 3, shares[1] - 3, 2 * shares[2] - 2))
         # What is dropped is bounded in units of the noise, so that a strong signal cannot be harmed.
@@ -86,7 +86,7 @@ class Refinement(torch.nn.Module):
 
     def _network(self, features: Tensor, context: Tensor | None) -> tuple[Tensor, Tensor]:
         """``(5, rows, frames, bins)`` shares before their squashing, and the context. Channels lie last in memory."""
-        cells = self.cells(features.contiguous(memory_format=torch.channels_last))
+        cells = self.cells(features.movedim(-1, 1))
         hidden = self.down(relu(cells))
         if context is not None:
             hidden = hidden.add_(context, alpha=0.6)

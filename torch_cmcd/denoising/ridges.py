@@ -72,7 +72,8 @@ class _Basis:
         return ((windowed @ self.monomials.to(windowed))[..., None, :] * self.terms).sum(-1)
 
     def values(self, coefficients: Tensor) -> Tensor:
-        return (coefficients[..., None] * self.terms).sum(-2) @ self.monomials.T.to(coefficients)
+        weights = (coefficients[..., None] * self.terms).sum(-2)
+        return weights @ self.monomials.T.to(weights)
 
     def aligned(self, windowed: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The coefficients, turned so that the first is real; the size of that one; and the turn that restores them."""
@@ -99,13 +100,21 @@ class _Basis:
 
 def _strongest(windowed: Tensor, chirps: Tensor, basis: _Basis) -> Tensor:
     """The carrier that demodulates the highest peak under any of the shears."""
+    bins = chirps.shape[-1]
     powers = power(torch.fft.fft(windowed[..., None, :] * chirps)).flatten(-2).unflatten(-1, (-1, 64))
     # In two stages, since a maximum is ten times as fast without its index.
-    block = powers.amax(-1).argmax(-1, keepdim=True)
-    peak = 64 * block + powers.gather(-2, block[..., None].expand(*block.shape, 64)).argmax(-1)
-    shear, frequency = peak // chirps.shape[-1], peak % chirps.shape[-1]
-    chirp = chirps.gather(-2, shear[..., None].expand(*shear.shape, chirps.shape[-1]))[..., 0, :]
-    return chirp * phasor(-frequency * basis.time, windowed)
+    block = powers.amax(-1).argmax(-1)
+    peak = 64 * block + _one_of(powers, block).argmax(-1)
+    frequency = (peak % bins)[..., None]
+    # The tone as an outer product, which needs few sines.
+    coarse, fine = (phasor(-frequency * time, windowed) for time in (basis.time[::16], basis.time[:16]))
+    return _one_of(chirps, peak // bins) * (coarse[..., None] * fine[..., None, :]).flatten(-2)
+
+
+def _one_of(choices: Tensor, index: Tensor) -> Tensor:
+    """``choices[row, frame, index[row, frame]]``."""
+    first = torch.arange(0, choices.shape[:3].numel(), choices.shape[2], device=index.device)
+    return choices.flatten(0, 2).index_select(0, first + index.flatten()).unflatten(0, index.shape)
 
 
 def _following(pilot: Tensor, straight: Tensor, windowed: Tensor, basis: _Basis) -> tuple[Tensor, Tensor]:
