@@ -90,9 +90,9 @@ def noise_examples(estimator: NoiseEstimator, batches: int, generator: Generator
     examples = []
     for _ in range(batches):
         real = bool(chance(0.6, 1, generator))
-        pairs = int(number(24, 1500, generator) if chance(0.35, 1, generator) else number(1500, 40000, generator))
+        pairs = int(number(24, 1000, generator) if chance(0.4, 1, generator) else number(1000, 40000, generator))
         clean = signals(min(36, -(-10000 // pairs)), pairs * (1 + real), real, generator)
-        clean, noisy, spectrum = batch(clean.repeat(4 if pairs > 1500 else 1, 1), generator, white=0.45)
+        clean, noisy, spectrum = batch(clean.repeat(4 if pairs > 1000 else 1, 1), generator, white=0.45)
         features, reference, _ = estimator.features(noisy, torch.ones_like(noisy, dtype=torch.bool))
         signal = power(Frames(BINS, noisy.shape[-1], real).analyse(clean)).mean(1).sqrt() + 1e-9
         weight = (0.5 + sum(part / part.mean(-1, keepdim=True) for part in (signal, spectrum**0.7))) / 2.5
@@ -107,7 +107,9 @@ def train_noise(estimator: NoiseEstimator, steps: int, generator: Generator) -> 
     for _ in range(steps):
         rows = torch.randint(len(truth), (32,), generator=generator)
         estimate = estimator.log_spectrum(features[rows].float(), reference[rows], torch.tensor(True))
-        loss = (weight[rows] * ((estimate - truth[rows]).square() + 0.1**2).sqrt().log1p()).mean()
+        error = estimate - truth[rows]
+        # Too low an estimate forgoes some gain, but one far too high destroys the signal.
+        loss = (weight[rows] * ((error.square() + 0.1**2).sqrt().log1p() + 0.5 * (error - 0.7).relu())).mean()
         optimiser.step(loss)
         log.add(loss)
 
@@ -168,7 +170,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("output", type=Path)
     parser.add_argument("--start", type=Path, help="weights to go on from")
-    parser.add_argument("--noise-steps", type=int, default=5000)
+    parser.add_argument("--noise-steps", type=int, default=8000)
     parser.add_argument("--filter-steps", type=int, default=6800)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
