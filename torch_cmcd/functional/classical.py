@@ -20,6 +20,8 @@ def wigner_grid(grid: Grid) -> Grid:
 
 def half_steps(signal: Tensor, ndim: int) -> Tensor:
     """The samples with band-limited midpoints after each: 2n values an axis, zero outside the grid."""
+    if signal.numel() == 0:  # FFT libraries reject empty batches
+        return signal.repeat(*[1] * (signal.ndim - ndim), *[2] * ndim)
     for dim in range(-ndim, 0):
         n = signal.shape[dim]
         cycles = torch.fft.fftfreq(2 * n, 2.0, dtype=torch.float64, device=exact_device(signal))

@@ -11,7 +11,8 @@ from .convolution import apply_response, convolve, rechirped
 from .inputs import batch_shape, checked_matrices, signal_grid, signal_pair
 from .memory import check_fits
 from .pipeline import fft_mesh
-from .smoothing import cohen, sample_kernel, smoothing_grid
+from .responses import time_response
+from .smoothing import cohen
 from .wigner import TOO_LARGE, distribution, plane_grid
 
 KernelFunction = Callable[[Tensor, Tensor], Tensor]
@@ -64,7 +65,9 @@ def kernel_response(kernel: Kernel, rate: Tensor, plane: Grid, like: Tensor) -> 
     """The transfer function of the chirped kernel, on a grid long enough for every difference of two points."""
     padded = resized(plane, longer=2)
     check_fits("The kernel's working array", padded.shape, like.dtype, TOO_LARGE)
-    return rechirped(sample_kernel(kernel, [-axis for axis in fft_mesh(padded, like)], like), rate, plane)
+    period, band = halves(padded)
+    response = time_response(kernel, period, [-lag for lag in fft_mesh(band, like)])
+    return rechirped(response.to(like.dtype).to(like.device), rate, plane)
 
 
 def smoothed(
@@ -86,7 +89,6 @@ def smoothed(
         return convolve(distribution(signal, other, wigner, grid, out_grid, lags), kernel, convolution, out_grid)
 
     if wigner._surely_classical() and convolution._surely_classical():
-        check_fits("The kernel's working array", smoothing_grid(grid).shape, signal.dtype, TOO_LARGE)
         return cohen(signal, other, kernel, grid, out_grid)
 
     # Cross terms oscillate in x at up to twice the signal's band. For N > 1 the finer grid is left to the caller.

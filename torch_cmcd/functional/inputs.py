@@ -54,6 +54,8 @@ def analytic_signal(signal: Tensor) -> Tensor:
     n = signal_grid(signal, None).shape[0]
     if signal.is_complex():
         raise ValueError("Only a real signal can be made analytic. This one is complex: use it as it is.")
+    if signal.numel() == 0:  # FFT libraries reject empty batches
+        return as_complex(signal)
     index = torch.arange(n // 2 + 1, device=signal.device)
     spectrum = torch.fft.rfft(signal.to(real_dtype(signal)))
     return torch.fft.ifft(spectrum * torch.where((index == 0) | (2 * index == n), 1, 2), n=n)

@@ -34,12 +34,20 @@ class Lattice(NamedTuple):
 
 
 def plan_integral(
-    matrix: Tensor, shape: Sequence[int], spacing: Tensor, lattice: Lattice, like: Tensor, *, split: bool = False
+    matrix: Tensor,
+    shape: Sequence[int],
+    spacing: Tensor,
+    lattice: Lattice,
+    like: Tensor,
+    *,
+    split: bool = False,
+    room: int = 2,
 ) -> tuple[Pipeline, Pipeline]:
     """The steps of ``mu(matrix)`` from samples of the given shape and ``(..., N)`` spacing to the lattice.
 
     With ``split`` the first pipeline holds the steps that do not depend on the lattice's origin, to be run once for
-    many origins, and the basis may be singular; otherwise it is empty.
+    many origins, and the basis may be singular; otherwise it is empty. The series repeats after ``room`` times
+    the longest axis, which must hold the sheared Fresnel transform.
     """
     ndim, axes = len(shape), range(len(shape))
     roots = constants([n**0.5 for n in shape], like)
@@ -55,7 +63,7 @@ def plan_integral(
     steps = head if split else tail
     for axis in axes:
         steps.fourier_where(factors.swapped[..., axis], axis, shape[axis])
-    series = _plan_series(steps, shape, shears)
+    series = _plan_series(steps, shape, shears, room)
     frequencies = open_mesh(series, like)
     steps.modulate(chirp_cycles(-distance, frequencies))
 
@@ -95,11 +103,10 @@ def plan_integral(
     return head, tail
 
 
-def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear]) -> Grid:
+def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear], room: int) -> Grid:
     """Add the steps from samples to the sheared Fourier series; returns its frequencies, in natural units."""
     ndim, longest = len(shape), max(shape)
-    # A period of twice the longest axis leaves room for the Fresnel transform and for any rotation.
-    periods = [2 * math.ceil(math.sqrt(n * longest)) for n in shape]
+    periods = [2 * math.ceil(room / 2 * math.sqrt(n * longest)) for n in shape]
     series = Grid([period + 1 for period in periods], [n**0.5 / p for n, p in zip(shape, periods, strict=True)])
     for axis, period in enumerate(periods):
         steps.add(partial(_centred_spectrum, dim=axis - ndim, period=period))
@@ -109,7 +116,8 @@ def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear])
         centring = phasor(index * (shape[axis] // 2 / periods[axis]), steps.like)
         steps.multiply(centring * weights.to(steps.like.device) / periods[axis])
     if shears:
-        wide = Grid([fast_length(3 * longest + 1)] * ndim, series.spacing)
+        # Shears spread the band as well.
+        wide = Grid([fast_length(int((1 + room / 4) * max(periods)) + 1)] * ndim, series.spacing)
         for axis, (n, m) in enumerate(zip(series.shape, wide.shape, strict=True)):
             steps.add(partial(zero_pad, dim=axis - ndim, before=m // 2 - n // 2, after=m - m // 2 - n + n // 2))
         for shear in shears:

@@ -1,13 +1,11 @@
 """Where a signal that fills its grid lies in phase space after each operator."""
 
-import math
-
 import torch
 from torch import Tensor
 
 from ..grid import Grid
 from ..symplectic.algebra import blocks, eye_like, inverse, polished
-from ..tensors import constants, readable
+from ..tensors import constants
 
 
 def semi_axes(grid: Grid, like: Tensor) -> Tensor:
@@ -55,11 +53,10 @@ def lag_extents(left: Tensor, right: Tensor, coordinates: Tensor, grid: Grid) ->
     return 8**0.5 * lag.norm(dim=-1), 8**0.5 * frequency.norm(dim=-1)
 
 
-def count_lags(left: Tensor, right: Tensor, coordinates: Tensor, grid: Grid) -> tuple[int, ...]:
-    """How many lags to sample per axis: 2n, or more where the matrices spread the lag product. Reads the device."""
-    if not readable(left) or 0 in (left.numel(), right.numel(), coordinates.numel()):
-        return tuple(2 * n for n in grid.shape)
+def count_lags(left: Tensor, right: Tensor, coordinates: Tensor, grid: Grid) -> Tensor:
+    """How many lags to sample, ``(..., N)``: 2n an axis, or more where the matrices spread the lag product."""
     length, bandwidth = lag_extents(left.detach(), right.detach(), coordinates.detach(), grid)
+    sizes = constants(grid.shape, left)
     # Half the bound holds both factors' joint ellipsoid. The rest is a margin whose cost grows as 2^N.
-    needed = ((length * bandwidth).reshape(-1, grid.ndim).amax(0) / min(grid.ndim, 2)).tolist()
-    return tuple(n * max(2, math.ceil(count / n - 0.113)) for n, count in zip(grid.shape, needed, strict=True))
+    needed = length * bandwidth / min(grid.ndim, 2)
+    return (sizes * (needed / sizes - 0.113).ceil().clamp(min=2)).long()

@@ -1,19 +1,21 @@
 """Cohen's distribution for the classical matrices, where a kernel smooths each lag product along time."""
 
-from collections.abc import Sequence
+import math
 
 import torch
 from torch import Tensor
 
 from .. import kernels
 from ..grid import Grid, halves, joined, resized
-from ..symplectic import fourier, identity
-from ..tensors import exact_device, on_host
-from .chirps import open_mesh
+from ..symplectic import identity
+from ..tensors import constants, exact_device, on_host
+from .chirps import open_mesh, phasor
 from .classical import centred_fft, correlation, half_steps, wigner_grid
-from .memory import in_chunks
-from .pipeline import fast_length, fft_mesh, zero_pad
+from .memory import check_fits, in_chunks
+from .pipeline import Pipeline, fast_length, zero_pad
+from .responses import time_response
 from .transform import partial_transform
+from .wigner import TOO_LARGE
 
 # Real, and even in the Doppler and in the lag. A subclass need not be.
 _EVEN = (
@@ -27,42 +29,46 @@ _EVEN = (
 )
 
 
-def sample_kernel(kernel: kernels.Kernel, mesh: Sequence[Tensor], like: Tensor) -> Tensor:
-    """phi on an open float64 mesh of Dopplers and then lags, in the precision of ``like``."""
-    n = len(mesh) // 2
-    doppler, lag = (torch.stack(torch.broadcast_tensors(*axes), -1) for axes in (mesh[:n], mesh[n:]))
-    return kernel(doppler, lag).to(like.dtype).to(like.device)
-
-
-def smoothing_grid(grid: Grid) -> Grid:
-    """The positions and lags on which `cohen` smooths: twice the signal's length, so that nothing wraps round."""
-    return joined(resized(grid, longer=2, finer=2), resized(grid, longer=2))
-
-
 def cohen(signal: Tensor, other: Tensor, kernel: kernels.Kernel, grid: Grid, out_grid: Grid) -> Tensor:
     """Cohen's distribution of complex signals."""
-    if grid.ndim == 1 and other is signal and type(kernel) in _EVEN and out_grid == wigner_grid(grid):
+    ndim, on_default = grid.ndim, out_grid == wigner_grid(grid)
+    (out_times, out_frequencies), work_lags = halves(out_grid), resized(grid, longer=2)
+    # The period holds every difference between a time of the signal and one of the output.
+    spans = zip(grid.shape, grid.spacing, out_times.shape, out_times.spacing, strict=True)
+    sizes = [2 * n * math.ceil(1 + m * out_step / (n * step) - 1e-6) for n, step, m, out_step in spans]
+    period = Grid(sizes, resized(grid, finer=2).spacing)
+    work, between = joined(period, work_lags), joined(out_times, work_lags)
+    check_fits("The kernel's working array", work.shape, signal.dtype, TOO_LARGE)
+    if ndim == 1 and on_default and other is signal and type(kernel) in _EVEN:
         return _real_cohen(signal, kernel, grid)
-    ndim, work = grid.ndim, smoothing_grid(grid)
-    mesh = [-axis for axis in fft_mesh(work, signal)[:ndim]] + open_mesh(work, signal)[ndim:]
-    response = sample_kernel(kernel, mesh, signal)
+    response = time_response(kernel, period, open_mesh(work_lags, signal)).to(signal.dtype).to(signal.device)
     times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
-    (out_times, _), (_, work_lags) = halves(out_grid), halves(work)
+    lag_sum = _plan_lag_sum(work_lags, out_frequencies, signal)
 
-    def rows(signal: Tensor, other: Tensor) -> Tensor:
+    def rows(signal: Tensor, other: Tensor, response: Tensor) -> Tensor:
         products = correlation(signal.squeeze(lags), other.squeeze(lags), grid)
-        spectrum = torch.fft.fftn(products, s=work.shape[:ndim], dim=times) * response
-        if out_grid == wigner_grid(grid):
+        spectrum = torch.fft.fftn(products, s=period.shape, dim=times) * response
+        if on_default:
             for dim, n in zip(times, grid.shape, strict=True):  # Folding the spectrum drops the half steps.
                 spectrum = torch.fft.ifft(torch.add(*spectrum.chunk(2, dim)), dim=dim).narrow(dim, 0, n)
             return centred_fft(spectrum * (grid.cell / 2**ndim), lags)
-        smoothed = torch.fft.ifftn(spectrum, dim=times).roll([2 * (n - n // 2) for n in grid.shape], times)
-        between = joined(out_times, work_lags)
-        smoothed = partial_transform(smoothed, identity(ndim), work, between, range(ndim), unitary=False)
-        return partial_transform(smoothed, fourier(ndim), between, out_grid, range(ndim, 2 * ndim), unitary=False)
+        centring = [size // 2 - 2 * (n // 2) for size, n in zip(sizes, grid.shape, strict=True)]
+        smoothed = torch.fft.ifftn(spectrum, dim=times).roll(centring, times)
+        return lag_sum(partial_transform(smoothed, identity(ndim), work, between, range(ndim), unitary=False))
 
     padded = (..., *[None] * ndim)
-    return in_chunks(rows, [signal[padded], other[padded]], 2 * ndim, response.numel())
+    return in_chunks(rows, [signal[padded], other[padded], response], 2 * ndim, math.prod(work.shape))
+
+
+def _plan_lag_sum(lags: Grid, frequencies: Grid, like: Tensor) -> Pipeline:
+    """The Fourier sum over the lags at any frequencies, and zero outside their band."""
+    steps = Pipeline(lags.ndim, like)
+    steps.reach(lags.shape)
+    for axis, (frequency, step) in enumerate(zip(open_mesh(frequencies, like), lags.spacing, strict=True)):
+        rate = constants([-step * frequencies.spacing[axis]], like)[0]
+        cycles = steps.chirp_z(rate, axis, lags.shape[axis], frequencies.shape[axis])
+        steps.multiply(phasor(cycles, like) * step * (frequency.abs() * step < 0.5 + 1e-9).to(like.device))
+    return steps
 
 
 def _real_cohen(signal: Tensor, kernel: kernels.Kernel, grid: Grid) -> Tensor:
@@ -87,9 +93,9 @@ def _real_cohen(signal: Tensor, kernel: kernels.Kernel, grid: Grid) -> Tensor:
 def _even_response(kernel: kernels.Kernel, grid: Grid, like: Tensor) -> Tensor:
     """An even kernel's response ``(lags, Dopplers)``, with no more of either than the precision of ``like`` can see."""
     (n,), (spacing,) = grid.shape, grid.spacing
-    index = torch.arange(2 * n + 1, dtype=torch.float64, device=exact_device(like))
-    mesh = [index / (2 * n * spacing), index[:n, None] * spacing]
-    weights = torch.fft.irfft(sample_kernel(kernel, mesh, index))[:, : 2 * n]
+    index = torch.arange(n, dtype=torch.float64, device=exact_device(like))
+    response = time_response(kernel, resized(grid, longer=2, finer=2), [index * spacing])
+    weights = torch.fft.irfft(response[: 2 * n + 1].mT)[:, : 2 * n]
     if on_host(weights):
         sizes, eps = weights.detach().abs(), torch.finfo(like.dtype).eps
         weights = weights[: _support(sizes.sum(1), eps), : _support(sizes.sum(0), eps)]

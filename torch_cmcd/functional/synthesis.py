@@ -1,5 +1,7 @@
 """From a distribution back to a signal: the paper's reconstruction formula, and least squares."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -15,7 +17,7 @@ from .convolution import apply_response, sampled_response
 from .inputs import batch_shape, check_grid, checked_matrices, signal_grid
 from .least_squares import least_squares
 from .transform import transform
-from .wigner import distribution, lags_for, plane_grid
+from .wigner import distribution, plane_grid
 
 
 def synthesize(
@@ -47,7 +49,6 @@ def synthesize(
     values = values.to(complex_dtype(values)).expand(*batch, *out_grid.shape)
     if readable(values) and not values.isfinite().all():
         raise ValueError("The values hold NaN or infinity. Replace those before synthesis.")
-    lags = lags_for(wigner, grid, values)
 
     # Rows are brought to unit norm, so that one tolerance serves them all.
     peak = values.detach().abs().flatten(-out_grid.ndim).amax(-1)
@@ -58,10 +59,10 @@ def synthesize(
 
     def forward(signal: Tensor) -> Tensor:
         signal = signal.unflatten(-1, grid.shape) * unit
-        return distribution(signal, signal, wigner, grid, out_grid, lags).flatten(-out_grid.ndim)
+        return distribution(signal, signal, wigner, grid, out_grid).flatten(-out_grid.ndim)
 
     learned = records_gradient(values, *wigner._given().values())
-    signal = least_squares(forward, target.flatten(-out_grid.ndim), torch.Size(grid.shape).numel(), learned=learned)
+    signal = least_squares(forward, target.flatten(-out_grid.ndim), math.prod(grid.shape), learned=learned)
     signal = signal * (unit * peak.sqrt() * norm.sqrt())[..., None]
     if reference is None:
         anchor = signal.gather(-1, signal.detach().abs().argmax(-1, keepdim=True))
@@ -108,7 +109,9 @@ def reconstruct(
     scaled = transform(product, inverse(left) @ stretch, positions, grid)
     scaled = scaled * spread(determinant(b3).abs().sqrt(), ndim).to(scaled.dtype).to(scaled.device)
     square = transform(scaled, right, grid, origin)
-    if readable(square) and (square.abs() < floor * spread(scaled.abs().flatten(-ndim).amax(-1), ndim)).any():
+    # By Moyal's formula, the norm of the distribution is the energy of the signal.
+    mean_power = plain.flatten(-2 * ndim).norm(dim=-1) * out_grid.cell**0.5 / (grid.cell * math.prod(grid.shape))
+    if readable(square) and (square.abs() < floor * spread(mean_power, ndim)).any():
         raise ValueError("Property 3 divides by mu(M2) f (0), which is zero for this signal. Use synthesize.")
     square = torch.where(square == 0, 1, square)
     return scaled / (square.sgn() * square.abs().sqrt())

@@ -122,7 +122,6 @@ def _plan(matrix: Tensor, like: Tensor, grid: Grid, out_grid: Grid, unitary: boo
         steps = plan_unitary(matrix, grid, like)
         return steps.adjoint() if undo else steps
     lattice = Lattice(out_grid.shape, torch.diag_embed(constants(out_grid.spacing, like)))
-    _, steps = plan_integral(
-        inverse(matrix) if undo else matrix, grid.shape, constants(grid.spacing, like), lattice, like
-    )
-    return steps
+    matrix, spacing = inverse(matrix) if undo else matrix, constants(grid.spacing, like)
+    # On one axis, twice its length holds any Fresnel step. On more, shears carry the corners of the grid further.
+    return plan_integral(matrix, grid.shape, spacing, lattice, like, room=2 if grid.ndim == 1 else 3)[1]

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..grid import Grid, halves, joined, resized
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
-from ..tensors import constants, exact_device, real_dtype
+from ..tensors import constants, exact_device, readable, real_dtype
 from .classical import correlation, cross_wigner, real_wigner, wigner_grid
 from .inputs import as_complex, batch_shape, check_grid, checked_matrices, signal_grid, signal_pair
 from .integral import Lattice, plan_integral
@@ -95,8 +95,10 @@ def plane_grid(grid: Grid, out_grid: Grid | None) -> Grid:
 
 
 def lags_for(wigner: WignerMatrices, grid: Grid, like: Tensor) -> tuple[int, ...]:
+    """Counts of lags that serve every matrix of a batch. Reads the device."""
     _, left, right, coordinates = wigner._resolve(grid.ndim, like)
-    return count_lags(left, right, coordinates, grid)
+    counts = count_lags(left, right, coordinates, grid).reshape(-1, grid.ndim)
+    return tuple(counts.amax(0).tolist() if readable(counts) and len(counts) else [2 * n for n in grid.shape])
 
 
 def distribution(
@@ -110,12 +112,32 @@ def distribution(
         real = ndim == 1 and other is signal
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 
-    lags = lags or lags_for(wigner, grid, signal)
+    matrices = wigner._resolve(ndim, signal)
+    counts = None if lags else count_lags(matrices[1], matrices[2], matrices[3], grid)
+    if counts is None or not readable(counts) or len(counts.reshape(-1, ndim).unique(dim=0)) < 2:
+        result = _general(signal, other, matrices, grid, out_grid, lags or lags_for(wigner, grid, signal))
+        return result.reshape(*batch, *out_grid.shape)
+
+    # Each row gets the lags that it would get alone, so that it does not depend on the others.
+    result = signal.new_zeros(*batch, *out_grid.shape)
+    for count in counts.reshape(-1, ndim).unique(dim=0):
+        rows = (counts == count).all(-1).expand(batch)
+        first, second = (s.expand(*batch, *grid.shape)[rows] for s in (signal, other))
+        own = [matrix.expand(*batch, -1, -1)[rows] for matrix in matrices]
+        result[rows] = _general(first, second, own, grid, out_grid, count.tolist()).reshape(-1, *out_grid.shape)
+    return result
+
+
+def _general(
+    signal: Tensor, other: Tensor, matrices: Sequence[Tensor], grid: Grid, out_grid: Grid, lags: Sequence[int]
+) -> Tensor:
+    """The distribution for any matrices, with its positions as one axis."""
+    ndim = grid.ndim
     positions, frequencies = halves(out_grid)
     remedy = "Use matrices that squeeze less, or a smaller grid or out_grid"
     check_fits("The lag product", (*positions.shape, *lags), signal.dtype, remedy)
     # The positions x become one more batch axis, which leaves a transform over the lag for each.
-    lag, left, right, coordinates = (matrix.unsqueeze(-3) for matrix in wigner._resolve(ndim, signal))
+    lag, left, right, coordinates = (matrix.unsqueeze(-3) for matrix in matrices)
     x = positions.points(device=exact_device(signal)).reshape(-1, ndim, 1)
     length, bandwidth = lag_extents(left, right, coordinates, grid)
     lag_step = (length / (bandwidth * constants(lags, signal))).sqrt()
@@ -132,5 +154,4 @@ def distribution(
     second, second_steps = factor(other.conj(), from_blocks(a2, -b2, -c2, d2), a3, c3)
     spectrum = Lattice(frequencies.shape, torch.diag_embed(constants(frequencies.spacing, signal)))
     _, lag_steps = plan_integral(lag, lags, lag_step, spectrum, signal)
-    result = product_through(first, first_steps, second, second_steps, lag_steps)
-    return result.reshape(*batch, *out_grid.shape)
+    return product_through(first, first_steps, second, second_steps, lag_steps)

@@ -14,7 +14,7 @@ from .cohen import KernelFunction, as_kernel
 from .inputs import as_complex, check_grid, signal_grid
 from .memory import check_fits, in_chunks
 from .pipeline import fft_mesh, zero_pad
-from .smoothing import sample_kernel
+from .responses import sample_kernel
 
 
 def windowed_grid(grid: Grid, *, max_lag: int, hop: int) -> Grid:
@@ -53,7 +53,8 @@ def kernel_object(kernel: KernelFunction) -> Kernel:
 
 def half_steps_of(kernel: Kernel, grid: Grid, max_lag: int) -> int:
     """The kernel's reach in time, in half samples. Reads the device."""
-    return math.ceil(2 * kernel.time_reach(max_lag * grid.cell) / grid.cell - 1e-6)
+    reach = 2 * kernel.time_reach(max_lag * grid.cell) / grid.cell
+    return math.ceil(reach + 0.113) if reach else 0  # Off round numbers, so that it is steady at the usual widths.
 
 
 def windowed(signal: Tensor, kernel: Kernel, grid: Grid, max_lag: int, hop: int, reach: int) -> Tensor:
@@ -64,7 +65,7 @@ def windowed(signal: Tensor, kernel: Kernel, grid: Grid, max_lag: int, hop: int,
     check_fits("The kernel's window", taps.shape, signal.dtype, "Use a smaller max_lag or a narrower kernel")
     doppler, lag = fft_mesh(taps, signal)[0], open_mesh(taps, signal)[1]
     # The first lag has no partner of the other sign, and would make real distributions complex.
-    response = zero_pad(sample_kernel(kernel, [doppler, lag], signal)[:, 1:], -1, 1, 0)
+    response = zero_pad(sample_kernel(kernel, [doppler, lag])[:, 1:], -1, 1, 0).to(signal.dtype).to(signal.device)
     weights = torch.fft.fftshift(torch.fft.ifft(response, dim=0), 0) * grid.cell
 
     margin, first = max_lag + reach, 2 * (grid.shape[0] // 2 % hop)
