@@ -11,8 +11,9 @@ from torch import Tensor
 
 from .functional import ambiguity_grid
 from .functional.chirps import open_mesh
-from .functional.cohen import KernelFunction, sample_kernel
+from .functional.cohen import KernelFunction
 from .functional.inputs import check_grid
+from .functional.responses import sample_kernel
 from .functional.windowed import kernel_object
 from .grid import Grid
 from .kernels import Kernel
@@ -78,7 +79,7 @@ def kernel(
     elif grid is not None:
         check_grid(grid, "grid", 1)
         plane, like = ambiguity_grid(grid), torch.zeros((), dtype=torch.complex128)
-        values, timed, unit = sample_kernel(kernel_object(kernel), open_mesh(plane, like), like), True, 1
+        values, timed, unit = sample_kernel(kernel_object(kernel), open_mesh(plane, like)), True, 1
     ax = ax or _new_axes(1)[0]
     dopplers, lags = plane.axes()
     image = _linear_image(ax, _real(values).T, lags / unit, dopplers * unit)
