@@ -1,0 +1,56 @@
+"""The package as a whole: what it imports, and what its wheel holds."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+from importlib.util import resolve_name
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["grid", "tensors", "symplectic", "kernels", "functional", "nn", "denoising", "io", "overview", "plot"]
+LAYERS += ["learn", "cli", "__main__"]
+
+
+def imported_layers(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}".split(".")[1] for alias in node.names)
+
+
+def test_imports_run_one_way():
+    upward = [
+        (path, layer)
+        for rank, name in enumerate(LAYERS)
+        for path in [*ROOT.glob(f"torch_cmcd/{name}.py"), *ROOT.glob(f"torch_cmcd/{name}/*.py")]
+        for layer in imported_layers(path)
+        if layer in LAYERS[rank + 1 :]
+    ]
+    assert upward == []
+
+
+def test_the_core_loads_no_heavy_dependency():
+    script = """
+import sys
+from torch_cmcd import *
+import torch
+denoise(torch.randn(64))
+print(*{"lightning", "matplotlib", "scipy", "soundfile", "torchaudio"} & set(sys.modules))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_the_wheel_holds_the_weights_and_the_configs(tmp_path):
+    # A copy, because a build leaves files in its source folder.
+    source = shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info")
+    )
+    script = "import setuptools.build_meta as backend; backend.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", script], cwd=source, capture_output=True, check=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    held = {Path(name).name for name in zipfile.ZipFile(wheel).namelist()}
+    wanted = [*ROOT.glob("configs/*.yaml"), *ROOT.glob("torch_cmcd/**/*.safetensors"), *ROOT.glob("torch_cmcd/**/*.py")]
+    assert {"py.typed", "LICENSE", "chirps.yaml", *(path.name for path in wanted)} <= held
