@@ -149,7 +149,7 @@ def picture(path: Path, generator: Generator) -> None:
     before = denoised_distribution(noisy, sample_rate=8000, model=BlindDenoiser(classical=True), strength=0)
     after = denoised_distribution(noisy, sample_rate=8000)
     titles = ("Spectrogram of the input, -3 dB", f"denoised_distribution, {snr_db(clean[0], denoise(noisy)):+.1f} dB")
-    figure = Figure(figsize=(8, 2.8), dpi=100, layout="constrained")
+    figure = Figure(figsize=(8, 2.7), dpi=100, layout="constrained")
     for ax, values, title in zip(figure.subplots(1, 2, sharey=True), (before, after), titles, strict=True):
         plot.distribution(*values, ax=ax, dynamic_range=30, colorbar=False).set_title(title)
         ax.label_outer()

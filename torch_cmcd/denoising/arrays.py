@@ -84,7 +84,7 @@ def denoised_distribution(
 
     Args:
         noisy: As for `denoise`.
-        frame_length: Samples in a frame, a power of two from 16. Default: about eight times the root of the length, up
+        frame_length: Samples in a frame, a power of two from 16. Default: about four times the root of the length, up
             to 1,024.
         sample_rate: In hertz, for the axes.
         options: Those of `denoise`.
@@ -101,7 +101,7 @@ def denoised_distribution(
     if signal.numel() == 0:
         raise ValueError(f"noisy has shape {tuple(signal.shape)}, with no samples to draw.")
     real, length = not signal.is_complex(), signal.shape[-1]
-    size = int(frame_length or frame_size(length, 8))
+    size = int(frame_length or frame_size(length))
     frames = Frames(size // (1 + real), length, real)
     denoised = _time_last(denoise(noisy, **options), options.get("axis", -1), "noisy")  # type: ignore[type-var]
     rows = denoised.reshape(-1, length)

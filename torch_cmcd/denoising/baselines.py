@@ -21,9 +21,9 @@ def stft_threshold(noisy: Tensor) -> Tensor:
 
 
 def _analysed(noisy: Tensor) -> tuple[Frames, Tensor, Tensor]:
-    """Frames of about four times the root of the length, their spectra, and their power in units of the noise."""
+    """Frames that suit the length, their spectra, and their power in units of the noise."""
     real, length = not noisy.is_complex(), noisy.shape[-1]
-    frames = Frames(frame_size(length, 4) // (1 + real), length, real)
+    frames = Frames(frame_size(length) // (1 + real), length, real)
     spectra = frames.analyse(noisy)
     tiny = torch.finfo(noisy.dtype).tiny
     powers = power(spectra * noisy.abs().amax(-1)[..., None, None].clamp(min=tiny).reciprocal())

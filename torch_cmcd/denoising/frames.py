@@ -19,9 +19,9 @@ def power(values: Tensor) -> Tensor:
     return squares[..., 0] + squares[..., 1]
 
 
-def frame_size(length: int, factor: float) -> int:
-    """The power of two from 16 to 1,024 that is nearest to a multiple of the root of a record's length."""
-    return min(1024, max(16, 2 ** round(math.log2(factor * math.sqrt(length)))))
+def frame_size(length: int) -> int:
+    """The power of two from 16 to 1,024 that is nearest to four times the root of a record's length."""
+    return min(1024, max(16, 2 ** round(math.log2(4 * math.sqrt(length)))))
 
 
 def resampled(spectrum: Tensor, bins: int) -> Tensor:
