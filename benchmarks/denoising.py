@@ -48,7 +48,7 @@ def trained_kinds(generator: Generator) -> Iterator[Case]:
 
 
 def unseen_kinds(generator: Generator) -> Iterator[Case]:
-    """Laws that are in no training family."""
+    """Laws from no generator of the training, though some have relatives there."""
 
     def draw(low: float, high: float, count: int = 8) -> Tensor:
         return uniform(low, high, count, generator)
@@ -149,7 +149,7 @@ def picture(path: Path, generator: Generator) -> None:
     before = denoised_distribution(noisy, sample_rate=8000, model=BlindDenoiser(classical=True), strength=0)
     after = denoised_distribution(noisy, sample_rate=8000)
     titles = ("Spectrogram of the input, -3 dB", f"denoised_distribution, {snr_db(clean[0], denoise(noisy)):+.1f} dB")
-    figure = Figure(figsize=(8, 2.7), dpi=100, layout="constrained")
+    figure = Figure(figsize=(8, 2.7), dpi=92, layout="constrained")
     for ax, values, title in zip(figure.subplots(1, 2, sharey=True), (before, after), titles, strict=True):
         plot.distribution(*values, ax=ax, dynamic_range=30, colorbar=False).set_title(title)
         ax.label_outer()
@@ -169,7 +169,7 @@ def main() -> None:
         table("Recording", recordings(args.files), generator)
     else:
         table("Families of the training", trained_kinds(generator), generator)
-        table("Laws never trained on", unseen_kinds(generator), generator)
+        table("Other laws", unseen_kinds(generator), generator)
 
 
 if __name__ == "__main__":
