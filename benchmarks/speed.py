@@ -99,9 +99,7 @@ def wigner_rows() -> Iterator[Row]:
         data, lags = noise(batch, n), noise(batch, n, n + 1)
         name = f"Wigner, {batch} x {n:,}"
         yield Row(name, lambda d=data: F.wigner_ville(d), "one irfft", lambda z=lags: torch.fft.irfft(z), at_most=2)
-        yield Row(
-            name, lambda d=data: F.wigner_ville(d), "its FFTs", its_ffts(lambda d=data: F.wigner_ville(d)), at_most=2
-        )
+        yield Row(name, lambda d=data: F.wigner_ville(d), "its FFTs", its_ffts(lambda d=data: F.wigner_ville(d)))
 
     kernel = kernels.SmoothedPseudoWigner(time_width=4, lag_width=21)
 

@@ -1,6 +1,6 @@
-"""Record a saved filter and its output: python tests/io/write_fixture.py CMCDFilter|BlindDenoiser
+"""Record a saved filter and its output: python tests/io/write_fixture.py
 
-Run it once for each kind and format version. A released fixture is never written again: it stands for users' files.
+Run it once for each format version. A released fixture is never written again: it stands for users' files.
 """
 
 import sys
@@ -10,7 +10,6 @@ import numpy as np
 import torch
 
 from torch_cmcd import Grid, nn, save_filter
-from torch_cmcd.denoising import BlindDenoiser
 from torch_cmcd.io.filters import VERSION
 
 
@@ -23,12 +22,12 @@ def small_filter():
 
 
 @torch.no_grad()
-def main(kind):
-    path = Path(__file__).parent / "fixtures" / f"{kind}-v{VERSION}.safetensors"
+def main():
+    path = Path(__file__).parent / "fixtures" / f"CMCDFilter-v{VERSION}.safetensors"
     if path.exists():
         sys.exit(f"{path} exists. Remove it first, and only if it has never been released.")
     torch.manual_seed(0)
-    model, length = {"CMCDFilter": small_filter, "BlindDenoiser": lambda: (BlindDenoiser(), 300)}[kind]()
+    model, length = small_filter()
     time = torch.arange(length) - length // 2
     noisy = torch.exp(1j * time**2 / length) + 0.5 * torch.randn(2, length, dtype=torch.complex64)
     save_filter(model, path)
@@ -36,4 +35,4 @@ def main(kind):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
