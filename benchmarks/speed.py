@@ -12,6 +12,7 @@ import math
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -124,7 +125,8 @@ def cmcd_rows() -> Iterator[Row]:
     wigner = WignerMatrices(*(near(m.double(), 0.03) for m in (start.lag, start.left, start.right, start.coordinates)))
     convolution = ConvolutionMatrices(*(near(symplectic.fourier(2), 0.03) for _ in range(3)))
     kernel = torch.nn.Parameter(noise(*plane.shape))
-    layer = nn.CMCD(kernel, wigner, convolution, grid, learn=True).to(signal.device)
+    with warnings.catch_warnings(action="ignore"):  # Aliasing does not change the time.
+        layer = nn.CMCD(kernel, wigner, convolution, grid, learn=True).to(signal.device)
     upstream = noise(len(signal), *plane.shape)
 
     @torch.no_grad()
@@ -168,7 +170,7 @@ def medians(first: Work, second: Work, clock: Callable[[], float]) -> tuple[floa
         return clock() - start
 
     once = timed(first) + timed(second)
-    pairs = [(timed(first), timed(second)) for _ in range(max(3, min(41, int(4 / once))))]
+    pairs = [(timed(first), timed(second)) for _ in range(max(3, min(41, int(8 / once))))]
     return statistics.median(a for a, _ in pairs), statistics.median(b for _, b in pairs)
 
 

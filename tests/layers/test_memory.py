@@ -35,6 +35,16 @@ def test_a_large_batch_equals_its_rows():
     assert_close(result[2, 7], F.wigner_ville(signal[2, 7]))
 
 
+def test_memory_is_reused_only_once_no_view_of_it_is_left():
+    first, second = torch.randn(2, 36, 256, dtype=torch.complex64)
+    row = F.wigner_ville(first)[0].numpy()
+    address = row.ctypes.data
+    other = F.wigner_ville(second)
+    assert_close(torch.from_numpy(row), F.wigner_ville(first[0]))
+    del row
+    assert F.wigner_ville(second).data_ptr() == address != other.data_ptr()
+
+
 @pytest.mark.parametrize(
     "call",
     [

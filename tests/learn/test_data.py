@@ -79,8 +79,10 @@ def test_pairs_are_read_from_two_files_or_from_one(tmp_path):
         torch.testing.assert_close(whole(ArrayData(*(tmp_path / name for name in names)), "train"), expected)
     with pytest.raises(ValueError, match="are both"):
         ArrayData(tmp_path / "noisy.npy", tmp_path / "noisy.npy")
-    with pytest.raises(ValueError, match="too few"):
+    with pytest.raises(ValueError, match="fewer than length=9"):
         ArrayData(noisy, clean, length=9)
+    with pytest.raises(ValueError, match="too few"):
+        ArrayData(noisy[:2], clean[:2])
 
 
 def tones(clean, rate):

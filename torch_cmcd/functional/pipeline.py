@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..grid import Grid
 from ..symplectic.factorisation import Shear
-from ..tensors import exact_device, surely, surely_zero
+from ..tensors import exact_device, on_host, real_dtype, records_gradient, surely, surely_zero
 from .chirps import along, linear_form, open_mesh, phasor, spread
 from .memory import in_chunks
 
@@ -24,6 +24,14 @@ def fast_length(n: int) -> int:
 def zero_pad(signal: Tensor, dim: int, before: int, after: int) -> Tensor:
     """Pad one axis, counted from the end; a negative amount crops."""
     return torch.nn.functional.pad(signal, (0, 0) * (-dim - 1) + (before, after))
+
+
+def _product(scratch: Tensor, table: Tensor) -> Tensor:
+    """``scratch * table``, in place where that is safe, since a second array would crowd the cache."""
+    shared = table.shape == scratch.shape[scratch.ndim - table.ndim :] and scratch.is_contiguous()
+    if shared and on_host(scratch) and on_host(table) and not records_gradient(scratch, table):
+        return scratch.mul_(table)
+    return scratch * table
 
 
 def _either(operation: Operation, signal: Tensor, chosen: Tensor) -> Tensor:
@@ -59,8 +67,11 @@ class Pipeline:
         return sum(others, first)
 
     def _run(self, signal: Tensor, remaining: Iterator[Tensor]) -> Tensor:
-        for operation, _, table in self._steps:
-            signal = operation(signal) if table is None else operation(signal, next(remaining))
+        for number, (operation, _, table) in enumerate(self._steps):
+            if table is None:
+                signal = operation(signal)
+            else:  # After the first step, the array is ours to overwrite.
+                signal = (_product if number and operation is torch.mul else operation)(signal, next(remaining))
         return signal
 
     def adjoint(self) -> "Pipeline":
@@ -122,9 +133,9 @@ class Pipeline:
         index = along(torch.arange(n, dtype=torch.float64, device=exact_device(self.like)), axis, self.ndim)
         slope = spread(chosen.double(), self.ndim) * (centre / n)
         self.modulate(slope * index)
-        forward, backward = (partial(fft, dim=dim, norm="ortho") for fft in (torch.fft.fft, torch.fft.ifft))
-        self._add_where(chosen, forward, backward)
-        self.modulate(slope * (index - centre))
+        self._add_where(chosen, partial(torch.fft.fft, dim=dim), partial(torch.fft.ifft, dim=dim, norm="forward"))
+        scale = (n ** (-0.5 * spread(chosen.double(), self.ndim))).to(real_dtype(self.like)).to(self.like.device)
+        self.multiply(phasor(slope * (index - centre), self.like) * scale)
 
     def mirror_where(self, chosen: Tensor, axis: int) -> None:
         """Reverse an axis about its origin, in the rows that are chosen."""

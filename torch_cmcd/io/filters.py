@@ -66,6 +66,8 @@ def load_filter(path: str | os.PathLike[str]) -> CMCDFilter | BlindDenoiser:
 def _read(path: Path) -> tuple[dict[str, str], dict[str, Tensor]]:
     from safetensors import SafetensorError, safe_open
 
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder: name the file, which in a training run is filter.safetensors")
     path.open("rb").close()  # Python's errors name the path and the cause; those of safetensors do not.
     try:
         with safe_open(path, framework="pt") as file:

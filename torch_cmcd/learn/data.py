@@ -154,6 +154,8 @@ class ArrayData(PairData):
         pair = rescaled(*checked_pair(noisy, clean, None)[:2])
         length = pair[0].shape[1] if length is None else length
         check_counts(length=length)
+        if length > pair[0].shape[1]:
+            raise ValueError(f"The rows have {pair[0].shape[1]} samples, fewer than length={length}. Lower length.")
         self.noisy, self.clean = (rows[:, : rows.shape[1] // length * length].reshape(-1, length) for rows in pair)
         self.members = split_up(len(self.noisy), seed, f"frames of {length} samples")
         super().__init__(length, len(self.members["train"]), len(self.members["val"]), batch_size, seed)
