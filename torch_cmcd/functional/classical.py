@@ -64,7 +64,7 @@ def real_wigner(signal: Tensor, grid: Grid) -> Tensor:
     def rows(earlier: Tensor, later: Tensor) -> Tensor:
         return torch.fft.irfft(earlier.flip(-1).mul_(later), norm="forward")
 
-    return in_chunks(rows, [earlier, later], 1, n)
+    return in_chunks(rows, [earlier, later], 1, 2 * n)  # So little is done to a chunk that a smaller one is quicker.
 
 
 def cross_wigner(signal: Tensor, other: Tensor, grid: Grid) -> Tensor:
