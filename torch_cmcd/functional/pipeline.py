@@ -31,7 +31,8 @@ def _product(scratch: Tensor, table: Tensor) -> Tensor:
     shared = table.shape == scratch.shape[scratch.ndim - table.ndim :] and scratch.is_contiguous()
     if shared and on_host(scratch) and on_host(table) and not records_gradient(scratch, table):
         return scratch.mul_(table)
-    return scratch * table
+    # Autograd would keep the whole array behind a cropped view.
+    return (scratch.contiguous() if records_gradient(table) else scratch) * table
 
 
 def _either(operation: Operation, signal: Tensor, chosen: Tensor) -> Tensor:
