@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import torch
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from torch import Tensor
 
@@ -15,6 +14,7 @@ from ..learn import fit_filter
 from ..learn.generated import generate
 from ..learn.losses import decibels, energy
 from ..nn import CMCDFilter
+from .plot import picture_format
 
 _SAMPLES = 128
 _SNR_DB = -4.0
@@ -22,9 +22,7 @@ _TRAINING, _UNSEEN = 512, 128
 
 
 def run(output: Path, overwrite: bool) -> None:
-    format = output.suffix.lower().removeprefix(".")
-    if format not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"{output} does not name a picture: end it with .png, .pdf or .svg")
+    format = picture_format(output)
     check_output(output, overwrite=overwrite)
 
     generator = torch.Generator().manual_seed(0)

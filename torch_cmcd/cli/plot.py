@@ -22,9 +22,7 @@ _KERNELS = {"wigner": kernels.Wigner, "choi-williams": kernels.ChoiWilliams, "bo
 
 @torch.no_grad()
 def run(args: Namespace) -> int:
-    format = args.output.suffix.lower().removeprefix(".")
-    if format not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"{args.output} does not name a picture: end it with .png, .pdf or .svg")
+    format = picture_format(args.output)
     check_output(args.output, overwrite=args.overwrite)
     figure = Figure(figsize=(10, 7.5 if args.after else 4.5), dpi=150, layout="constrained")
     if args.input.suffix == ".safetensors":
@@ -34,6 +32,13 @@ def run(args: Namespace) -> int:
     with atomic_output(args.output, overwrite=args.overwrite) as partial:
         figure.savefig(partial, format=format)
     return 0
+
+
+def picture_format(path: Path) -> str:
+    format = path.suffix.lower().removeprefix(".")
+    if format not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"{path} does not name a picture: end it with .png, .pdf or .svg")
+    return format
 
 
 def _draw_filter(figure: Figure, path: Path) -> None:

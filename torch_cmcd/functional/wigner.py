@@ -97,7 +97,11 @@ def plane_grid(grid: Grid, out_grid: Grid | None) -> Grid:
 def lags_for(wigner: WignerMatrices, grid: Grid, like: Tensor) -> tuple[int, ...]:
     """Counts of lags that serve every matrix of a batch. Reads the device."""
     _, left, right, coordinates = wigner._resolve(grid.ndim, like)
-    counts = count_lags(left, right, coordinates, grid).reshape(-1, grid.ndim)
+    return _most(count_lags(left, right, coordinates, grid), grid)
+
+
+def _most(counts: Tensor, grid: Grid) -> tuple[int, ...]:
+    counts = counts.reshape(-1, grid.ndim)
     return tuple(counts.amax(0).tolist() if readable(counts) and len(counts) else [2 * n for n in grid.shape])
 
 
@@ -113,10 +117,12 @@ def distribution(
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 
     matrices = wigner._resolve(ndim, signal)
-    counts = None if lags else count_lags(matrices[1], matrices[2], matrices[3], grid)
-    if counts is None or not readable(counts) or len(counts.reshape(-1, ndim).unique(dim=0)) < 2:
-        result = _general(signal, other, matrices, grid, out_grid, lags or lags_for(wigner, grid, signal))
-        return result.reshape(*batch, *out_grid.shape)
+    if not lags:
+        counts = count_lags(matrices[1], matrices[2], matrices[3], grid)
+        if not readable(counts) or len(counts.reshape(-1, ndim).unique(dim=0)) < 2:
+            lags = _most(counts, grid)
+    if lags:
+        return _general(signal, other, matrices, grid, out_grid, lags).reshape(*batch, *out_grid.shape)
 
     # Each row gets the lags that it would get alone, so that it does not depend on the others.
     result = signal.new_zeros(*batch, *out_grid.shape)
