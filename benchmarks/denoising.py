@@ -15,13 +15,13 @@ from typing import NamedTuple
 import torch
 from torch import Generator, Tensor
 
+from torch_cmcd.data.draws import oscillation, phasor, uniform
+from torch_cmcd.data.families import FAMILIES
+from torch_cmcd.data.noise import NOISES, add_noise
 from torch_cmcd.denoising import BlindDenoiser, denoise, denoised_distribution
 from torch_cmcd.denoising.baselines import stft_threshold, wiener_filter
 from torch_cmcd.denoising.metrics import snr_db
 from torch_cmcd.io.signals import open_signal
-from torch_cmcd.learn.draws import oscillation, phasor, uniform
-from torch_cmcd.learn.families import FAMILIES
-from torch_cmcd.learn.noise import NOISES, add_noise
 
 LEVELS = (-6, 0, 6, 20)
 SEED = 2718

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import torch
 from torch import Generator, Tensor
 
+from torch_cmcd.data import families, sounds
+from torch_cmcd.data.draws import chance, log_uniform, oscillation, phasor, uniform, unit_power, wander
+from torch_cmcd.data.noise import random_spectra, shaped
 from torch_cmcd.denoising.frames import Frames
 from torch_cmcd.denoising.noise import BINS
-from torch_cmcd.learn import families, sounds
-from torch_cmcd.learn.draws import chance, log_uniform, oscillation, phasor, uniform, unit_power, wander
-from torch_cmcd.learn.noise import random_spectra, shaped
 
 
 class Batch(NamedTuple):

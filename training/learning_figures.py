@@ -12,8 +12,8 @@ from lightning.pytorch import Trainer
 from torch import Generator, Tensor
 
 from torch_cmcd import Grid, nn, symplectic
+from torch_cmcd.data.generated import generate
 from torch_cmcd.learn import FilterModule, GeneratedData, fit_filter, wiener_hopf
-from torch_cmcd.learn.generated import generate
 from torch_cmcd.learn.losses import decibels, wigner_errors
 
 GRID = Grid(64)

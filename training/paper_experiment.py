@@ -21,9 +21,9 @@ from tqdm import tqdm
 
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, denoise, kernels, nn
 from torch_cmcd import functional as F
+from torch_cmcd.data.generated import generate
 from torch_cmcd.functional.wiener import correlation_matrix
 from torch_cmcd.learn import fit_filter
-from torch_cmcd.learn.generated import generate
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS, PAGE, PICTURE = "training/paper_experiment.csv", "docs/experiment.md", "docs/images/experiment.png"

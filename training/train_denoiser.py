@@ -19,11 +19,11 @@ from denoiser_data import batch, number, signals
 from safetensors.torch import load_file, save_file
 from torch import Generator, Tensor
 
+from torch_cmcd.data.draws import chance, log_uniform, uniform, wander
 from torch_cmcd.denoising.blind import ARCHITECTURE, BlindDenoiser
 from torch_cmcd.denoising.frames import Frames, power
 from torch_cmcd.denoising.noise import BINS, NoiseEstimator
 from torch_cmcd.denoising.refinement import Refinement
-from torch_cmcd.learn.draws import chance, log_uniform, uniform, wander
 
 
 class Optimiser:

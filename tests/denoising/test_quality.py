@@ -4,10 +4,10 @@ import pytest
 import torch
 
 from torch_cmcd import denoise
+from torch_cmcd.data.noise import add_noise, pink
 from torch_cmcd.denoising import BlindDenoiser, denoised_distribution
 from torch_cmcd.denoising.baselines import stft_threshold, wiener_filter
 from torch_cmcd.denoising.metrics import snr_db
-from torch_cmcd.learn.noise import add_noise, pink
 
 kinds = pytest.mark.parametrize("real", [True, False])
 

@@ -6,9 +6,9 @@ import soundfile
 import torch
 
 from torch_cmcd import functional as F
+from torch_cmcd.data.generated import SIGNALS
+from torch_cmcd.data.noise import NOISES
 from torch_cmcd.learn import ArrayData, AudioData, GeneratedData
-from torch_cmcd.learn.generated import SIGNALS
-from torch_cmcd.learn.noise import NOISES
 
 
 def whole(data, split, epoch=0):

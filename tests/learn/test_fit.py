@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from torch_cmcd import Grid, WignerMatrices, nn, save_filter, symplectic
+from torch_cmcd.data.generated import generate
 from torch_cmcd.learn import fit_filter, search
-from torch_cmcd.learn.generated import generate
 from torch_cmcd.learn.losses import decibels, wigner_errors
 
 CHANNEL = torch.linalg.matrix_exp(torch.tensor([[0.15, 0.6], [-0.4, -0.15]], dtype=torch.float64))

@@ -4,8 +4,8 @@ import torch
 
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, nn, symplectic
 from torch_cmcd import functional as F
+from torch_cmcd.data.generated import generate
 from torch_cmcd.learn import oracle_filter, wiener_hopf
-from torch_cmcd.learn.generated import generate
 from torch_cmcd.learn.losses import wigner_errors
 
 GRID = Grid(16)

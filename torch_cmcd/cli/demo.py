@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from .. import plot
+from ..data.generated import generate
 from ..functional import wigner_ville
 from ..grid import Grid
 from ..io.atomic import atomic_output, check_output
 from ..learn import fit_filter
-from ..learn.generated import generate
 from ..learn.losses import decibels, energy
 from ..nn import CMCDFilter
 from .plot import picture_format

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
+from ..data.noise import NOISES, add_noise
 from ..denoising import denoise
 from ..denoising.baselines import stft_threshold, wiener_filter
 from ..denoising.metrics import snr_db
 from ..io.signals import open_signal
-from ..learn.noise import NOISES, add_noise
 from .arguments import find_device, find_inputs, load_model, read_options, to_device, warn_of_rate
 from .messages import Failures
 

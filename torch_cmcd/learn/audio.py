@@ -6,11 +6,11 @@ from types import ModuleType
 import torch
 from torch import Generator, Tensor
 
+from ..data.generated import Decibels, checked_names, checked_snr, draw_snr, generate_noise
+from ..data.noise import NOISES
 from ..functional.memory import check_fits
 from ..io.signals import read_signal, signal_files
 from .data import PairData, Split, check_counts, split_up
-from .generated import Decibels, checked_names, checked_snr, draw_snr, generate_noise
-from .noise import NOISES
 from .pairs import Pair
 
 # The SNR holds over this many samples, so that a short frame may be a pause or a peak, as it is in use.

@@ -10,11 +10,11 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Generator, Tensor
 
+from ..data.generated import SIGNALS, Decibels, checked_names, checked_snr, generate
+from ..data.noise import NOISES
 from ..io.base import ReadOptions
 from ..io.signals import read_signal
 from ..symplectic.algebra import check_symplectic
-from .generated import SIGNALS, Decibels, checked_names, checked_snr, generate
-from .noise import NOISES
 from .pairs import Pair, checked_pair, rescaled
 
 Split = Literal["train", "val", "test"]

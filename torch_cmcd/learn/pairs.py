@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..data.generated import Pair as Pair
 from ..functional.inputs import signal_grid
 from ..grid import Grid
 from ..nn.filter import divided
 from ..tensors import complex_dtype
 
-Pair = tuple[Tensor, Tensor]
 Array = Tensor | np.ndarray
 
 # The cells of all the distributions in one batch: 32 signals of 64 samples.

@@ -9,8 +9,8 @@ from ..functional import metaplectic_transform
 from .draws import phasor, uniform
 from .families import FAMILIES, Family
 from .noise import NOISES, add_noise
-from .pairs import Pair
 
+Pair = tuple[Tensor, Tensor]  # Noisy, and clean.
 Decibels = float | tuple[float, float]
 
 

@@ -1,9 +1,9 @@
 import pytest
 import torch
 
+from torch_cmcd.data.families import FAMILIES
+from torch_cmcd.data.noise import NOISES, add_noise
 from torch_cmcd.denoising.metrics import snr_db
-from torch_cmcd.learn.families import FAMILIES
-from torch_cmcd.learn.noise import NOISES, add_noise
 
 
 def seeded(seed=0):

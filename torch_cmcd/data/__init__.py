@@ -1,0 +1,1 @@
+"""Generated signals and noises, recordings, and their mixing. Nothing here needs Lightning."""
