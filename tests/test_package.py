@@ -9,8 +9,20 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["grid", "tensors", "symplectic", "kernels", "functional", "nn", "denoising", "analysis", "data", "io"]
-LAYERS += ["overview", "plot", "learn", "cli", "__main__"]
+LAYERS = [
+    "grid",
+    "tensors",
+    "symplectic",
+    "kernels",
+    "_engine",
+    "functional",
+    "nn",
+    "denoising",
+    "analysis",
+    "data",
+    "io",
+]
+LAYERS += ["plot", "learn", "cli", "__main__"]
 
 
 def imported_layers(path):

@@ -21,8 +21,8 @@ from tqdm import tqdm
 
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, denoise, kernels, nn
 from torch_cmcd import functional as F
+from torch_cmcd._engine.wiener import correlation_matrix
 from torch_cmcd.data.generated import generate
-from torch_cmcd.functional.wiener import correlation_matrix
 from torch_cmcd.learn import fit_filter
 
 ROOT = Path(__file__).resolve().parents[1]

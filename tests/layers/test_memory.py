@@ -9,7 +9,7 @@ from torch.testing import assert_close
 
 from torch_cmcd import Grid, WignerMatrices, kernels, nn, symplectic
 from torch_cmcd import functional as F
-from torch_cmcd.functional import cache, memory
+from torch_cmcd._engine import cache, memory
 
 
 def test_chunks_change_neither_values_nor_gradients(build, monkeypatch):

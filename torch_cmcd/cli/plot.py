@@ -14,7 +14,7 @@ from ..io.base import ReadOptions, SignalFile
 from ..io.filters import load_filter
 from ..io.signals import open_signal
 from ..nn import CMCDFilter
-from ..overview import Overview, overview
+from ..plot.overview import Overview, overview
 from .arguments import companion_options, read_options
 
 _KERNELS = {"wigner": kernels.Wigner, "choi-williams": kernels.ChoiWilliams, "born-jordan": kernels.BornJordan}

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate, pad
 
-from ..functional.chirps import phasor
+from .._engine.chirps import phasor
 from ..tensors import exact, exact_device
 
 OVERLAP = 4

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..functional.chirps import phasor
+from .._engine.chirps import phasor
 from ..tensors import exact
 from .frames import Frames, power
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from ..functional.chirps import chirp
+from .._engine.chirps import chirp
 from ..grid import Grid
 from .frames import power
 

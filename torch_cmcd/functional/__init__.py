@@ -1,10 +1,10 @@
 """Stateless operators. All take any batch shape, and are differentiable in signals, kernels and matrices."""
 
-from .classical import wigner_grid
+from .._engine.classical import wigner_grid
+from .._engine.inputs import analytic_signal
+from .._engine.memory import set_memory_limit
 from .cohen import cmcd
 from .convolution import metaplectic_convolution
-from .inputs import analytic_signal
-from .memory import set_memory_limit
 from .sampling import GridFit, grid_fit
 from .synthesis import reconstruct, synthesize
 from .transform import inverse_metaplectic_transform, metaplectic_transform, partial_metaplectic_transform

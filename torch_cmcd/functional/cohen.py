@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 from torch import Tensor
 
+from .._engine.inputs import batch_shape, checked_matrices, signal_grid, signal_pair
+from .._engine.memory import check_fits
+from .._engine.pipeline import fft_mesh
+from .._engine.responses import time_response
+from .._engine.smoothing import cohen
 from ..grid import Grid, halves, joined, resized
 from ..kernels import Custom, Kernel
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from .convolution import apply_response, convolve, rechirped
-from .inputs import batch_shape, checked_matrices, signal_grid, signal_pair
-from .memory import check_fits
-from .pipeline import fft_mesh
-from .responses import time_response
-from .smoothing import cohen
 from .wigner import TOO_LARGE, distribution, plane_grid
 
 KernelFunction = Callable[[Tensor, Tensor], Tensor]

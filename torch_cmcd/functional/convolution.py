@@ -6,13 +6,13 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from .._engine.chirps import chirp, phasor
+from .._engine.inputs import batch_shape, checked_matrices, signal_grid
+from .._engine.memory import check_fits
+from .._engine.pipeline import Pipeline, fast_length, fft_mesh
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices
 from ..tensors import complex_dtype, surely_zero
-from .chirps import chirp, phasor
-from .inputs import batch_shape, checked_matrices, signal_grid
-from .memory import check_fits
-from .pipeline import Pipeline, fast_length, fft_mesh
 
 
 def metaplectic_convolution(

@@ -5,17 +5,17 @@ import math
 import torch
 from torch import Tensor
 
+from .._engine.chirps import spread
+from .._engine.inputs import batch_shape, check_grid, checked_matrices, signal_grid
+from .._engine.least_squares import least_squares
 from ..grid import Grid, halves
 from ..kernels import Kernel
 from ..symplectic.algebra import blocks, from_blocks, inverse, invert
 from ..symplectic.factorisation import determinant
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import complex_dtype, readable, records_gradient
-from .chirps import spread
 from .cohen import KernelFunction, as_kernel, kernel_response
 from .convolution import apply_response, sampled_response
-from .inputs import batch_shape, check_grid, checked_matrices, signal_grid
-from .least_squares import least_squares
 from .transform import transform
 from .wigner import distribution, plane_grid
 

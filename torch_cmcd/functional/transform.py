@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._engine.cache import recalled
+from .._engine.inputs import as_complex, batch_shape, check_grid, signal_grid
+from .._engine.integral import Lattice, plan_integral
+from .._engine.memory import check_fits
+from .._engine.pipeline import Pipeline
+from .._engine.unitary import plan_unitary
 from ..grid import Grid, subgrid
 from ..symplectic.algebra import check_symplectic, inverse
 from ..tensors import constants, exact
-from .cache import recalled
-from .inputs import as_complex, batch_shape, check_grid, signal_grid
-from .integral import Lattice, plan_integral
-from .memory import check_fits
-from .pipeline import Pipeline
-from .unitary import plan_unitary
 
 
 def metaplectic_transform(

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._engine.classical import correlation, cross_wigner, real_wigner, wigner_grid
+from .._engine.inputs import as_complex, batch_shape, check_grid, checked_matrices, signal_grid, signal_pair
+from .._engine.integral import Lattice, plan_integral
+from .._engine.memory import check_fits, in_chunks
+from .._engine.phase_space import count_lags, lag_extents
+from .._engine.pipeline import Pipeline, product_through
 from ..grid import Grid, halves, joined, resized
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
 from ..tensors import constants, exact_device, readable, real_dtype
-from .classical import correlation, cross_wigner, real_wigner, wigner_grid
-from .inputs import as_complex, batch_shape, check_grid, checked_matrices, signal_grid, signal_pair
-from .integral import Lattice, plan_integral
-from .memory import check_fits, in_chunks
-from .phase_space import count_lags, lag_extents
-from .pipeline import Pipeline, product_through
 
 TOO_LARGE = "Call functional.windowed_cohen with a max_lag and a hop, or use a smaller out_grid, batch or crop"
 

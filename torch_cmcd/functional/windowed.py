@@ -6,15 +6,15 @@ from numbers import Integral
 import torch
 from torch import Tensor
 
+from .._engine.chirps import open_mesh
+from .._engine.classical import centred_fft, half_steps, lag_product
+from .._engine.inputs import as_complex, check_grid, signal_grid
+from .._engine.memory import check_fits, in_chunks
+from .._engine.pipeline import fft_mesh, zero_pad
+from .._engine.responses import sample_kernel
 from ..grid import Grid
 from ..kernels import Kernel
-from .chirps import open_mesh
-from .classical import centred_fft, half_steps, lag_product
 from .cohen import KernelFunction, as_kernel
-from .inputs import as_complex, check_grid, signal_grid
-from .memory import check_fits, in_chunks
-from .pipeline import fft_mesh, zero_pad
-from .responses import sample_kernel
 
 
 def windowed_grid(grid: Grid, *, max_lag: int, hop: int) -> Grid:

@@ -6,9 +6,9 @@ from types import ModuleType
 import torch
 from torch import Generator, Tensor
 
+from .._engine.memory import check_fits
 from ..data.generated import Decibels, checked_names, checked_snr, draw_snr, generate_noise
 from ..data.noise import NOISES
-from ..functional.memory import check_fits
 from ..io.signals import read_signal, signal_files
 from .data import PairData, Split, check_counts, split_up
 from .pairs import Pair

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._engine.inputs import signal_grid
 from ..data.generated import Pair as Pair
-from ..functional.inputs import signal_grid
 from ..grid import Grid
 from ..nn.filter import divided
 from ..tensors import complex_dtype

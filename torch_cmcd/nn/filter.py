@@ -7,14 +7,14 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from .._engine.chirps import spread
+from .._engine.inputs import as_complex, check_grid, signal_grid
+from .._engine.memory import check_fits
+from .._engine.phase_space import effective_matrix
+from .._engine.wiener import correlation_matrix, spectral_filter
 from ..functional import wigner_grid, wigner_ville
-from ..functional.chirps import spread
 from ..functional.convolution import apply_response, chirped_spectrum, padded_grid, rechirped
-from ..functional.inputs import as_complex, check_grid, signal_grid
-from ..functional.memory import check_fits
-from ..functional.phase_space import effective_matrix
 from ..functional.transform import transform
-from ..functional.wiener import correlation_matrix, spectral_filter
 from ..functional.wigner import distribution
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices

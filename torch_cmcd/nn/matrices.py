@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, cast
 import torch
 from torch import Tensor
 
-from ..functional.inputs import Group, checked_matrices
+from .._engine.inputs import Group, checked_matrices
 from ..functional.sampling import grid_fit
 from ..functional.wigner import lags_for
 from ..grid import Grid

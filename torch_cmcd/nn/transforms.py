@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..functional.inputs import check_grid, signal_grid
+from .._engine.inputs import check_grid, signal_grid
 from ..functional.transform import output_grid, partial_transform, transform, transformed_axes
 from ..grid import Grid, subgrid
 from ..symplectic.algebra import inverse

@@ -1,4 +1,4 @@
-"""Pictures of distributions, kernels and signals. Each function draws on the Matplotlib axes given, or on new ones."""
+"""The pictures that the package exports."""
 
 from collections.abc import Sequence
 
@@ -9,18 +9,16 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import EngFormatter
 from torch import Tensor
 
-from .functional import ambiguity_grid
-from .functional.chirps import open_mesh
-from .functional.cohen import KernelFunction
-from .functional.inputs import check_grid
-from .functional.responses import sample_kernel
-from .functional.windowed import kernel_object
-from .grid import Grid
-from .kernels import Kernel
-from .nn import CMCDFilter
+from .._engine.chirps import open_mesh
+from .._engine.inputs import check_grid
+from .._engine.responses import sample_kernel
+from ..functional import ambiguity_grid
+from ..functional.cohen import KernelFunction
+from ..functional.windowed import kernel_object
+from ..grid import Grid
+from ..kernels import Kernel
+from ..nn import CMCDFilter
 from .overview import Overview, overview
-
-__all__ = ["before_after", "distribution", "kernel", "signal"]
 
 Array = Tensor | np.ndarray
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .functional import windowed_cohen, windowed_grid
-from .grid import Grid
-from .kernels import Kernel, SmoothedPseudoWigner
+from ..functional import windowed_cohen, windowed_grid
+from ..grid import Grid
+from ..kernels import Kernel, SmoothedPseudoWigner
 
 Read = Callable[[int, int], Tensor]
 
