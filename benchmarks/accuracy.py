@@ -19,10 +19,8 @@ from torch_frft.frft_module import frft
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests import gaussians
-from tests.gaussians import Gaussian
-from tests.operators import quadrature
-from tests.operators.cases import (
+from tests import gaussians, quadrature
+from tests.cases import (
     WIGNER_FIELDS,
     error,
     matrix_of_kind,
@@ -30,6 +28,7 @@ from tests.operators.cases import (
     random_convolution,
     random_matrix,
 )
+from tests.gaussians import Gaussian
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, symplectic
 from torch_cmcd import functional as F
 

@@ -3,9 +3,9 @@
 import pytest
 import torch
 
+from tests.calls import CASES, WITH_MATRICES, groups, operators
+from tests.cases import CONVOLUTION_FIELDS, KINDS, classical_wigner, error, matrix_of_kind, noise
 from tests.gaussians import Gaussian, fourier_matrix
-from tests.operators.calls import CASES, WITH_MATRICES, groups, operators
-from tests.operators.cases import CONVOLUTION_FIELDS, KINDS, classical_wigner, error, matrix_of_kind, noise
 from torch_cmcd import Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 

@@ -3,10 +3,9 @@
 import pytest
 import torch
 
-from tests import gaussians
+from tests import gaussians, quadrature
+from tests.cases import error, invertible, lens, random_convolution, stretch, symmetric, uniform, with_angles
 from tests.gaussians import Gaussian, blocks, coordinates_of, eye
-from tests.operators import quadrature
-from tests.operators.cases import error, invertible, lens, random_convolution, stretch, symmetric, uniform, with_angles
 from torch_cmcd import Grid
 
 FINE = {1: Grid(200, 0.04), 2: Grid((56, 56), 0.11)}

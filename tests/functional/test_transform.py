@@ -7,8 +7,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.gaussians import Gaussian, blocks, eye, fourier_matrix
-from tests.operators.cases import (
+from tests.cases import (
     KINDS,
     PRECISIONS,
     error,
@@ -19,6 +18,7 @@ from tests.operators.cases import (
     uniform,
     with_angles,
 )
+from tests.gaussians import Gaussian, blocks, eye, fourier_matrix
 from torch_cmcd import Grid, nn, symplectic
 from torch_cmcd import functional as F
 

@@ -5,10 +5,9 @@ import math
 import pytest
 import torch
 
-from tests import gaussians
+from tests import gaussians, quadrature
+from tests.cases import PRECISIONS, classical_wigner, error, random_matrix, uniform
 from tests.gaussians import PI_I, Gaussian, coordinates_of
-from tests.operators import quadrature
-from tests.operators.cases import PRECISIONS, classical_wigner, error, random_matrix, uniform
 from torch_cmcd import Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 

@@ -5,10 +5,8 @@ import torch
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from tests import gaussians
-from tests.gaussians import PI_I, Gaussian, blocks, chirp_rate, coordinates_of, eye, grid_holding, quadratic
-from tests.operators import quadrature
-from tests.operators.cases import (
+from tests import gaussians, quadrature
+from tests.cases import (
     conjugated,
     error,
     invertible,
@@ -23,6 +21,7 @@ from tests.operators.cases import (
     with_angles,
     with_rate,
 )
+from tests.gaussians import PI_I, Gaussian, blocks, chirp_rate, coordinates_of, eye, grid_holding, quadratic
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 

@@ -3,10 +3,9 @@
 import pytest
 import torch
 
-from tests import gaussians
+from tests import gaussians, quadrature
+from tests.cases import error, lens, random_matrix, random_wigner, symmetric, uniform, with_angles, with_rate
 from tests.gaussians import PI_I, Gaussian, assemble, blocks, coordinates_of, eye
-from tests.operators import quadrature
-from tests.operators.cases import error, lens, random_matrix, random_wigner, symmetric, uniform, with_angles, with_rate
 from torch_cmcd import Grid, WignerMatrices, symplectic
 from torch_cmcd import functional as F
 

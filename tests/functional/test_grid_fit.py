@@ -3,8 +3,8 @@
 import pytest
 import torch
 
+from tests.cases import error, random_matrix, random_wigner, with_rate
 from tests.gaussians import Gaussian, eye
-from tests.operators.cases import error, random_matrix, random_wigner, with_rate
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, symplectic
 from torch_cmcd import functional as F
 

@@ -5,8 +5,8 @@ import math
 import pytest
 import torch
 
+from tests.cases import error, invertible, noise, random_matrix, stretch, symmetric, uniform
 from tests.gaussians import PI_I, Gaussian, coordinates_of, eye, fourier_matrix, quadratic
-from tests.operators.cases import error, invertible, noise, random_matrix, stretch, symmetric, uniform
 from torch_cmcd import Grid, symplectic
 from torch_cmcd import functional as F
 

@@ -1,6 +1,6 @@
 """Each operator as a function of named tensors on tiny grids, for the tests that all must pass."""
 
-from tests.operators.cases import CONVOLUTION_FIELDS, WIGNER_FIELDS, noise, random_convolution, random_wigner
+from tests.cases import CONVOLUTION_FIELDS, WIGNER_FIELDS, noise, random_convolution, random_wigner
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from tests import gaussians
+from tests import gaussians, quadrature
+from tests.cases import PRECISIONS, error, noise, random_convolution, stretch, symmetric, with_rate
 from tests.gaussians import PI_I, Gaussian, blocks, chirp_rate, coordinates_of, quadratic
-from tests.operators import quadrature
-from tests.operators.cases import PRECISIONS, error, noise, random_convolution, stretch, symmetric, with_rate
 from torch_cmcd import ConvolutionMatrices, Grid
 from torch_cmcd import functional as F
 

@@ -7,7 +7,7 @@ import pytest
 import scipy.signal
 import torch
 
-from tests.operators.cases import error, noise
+from tests.cases import error, noise
 from torch_cmcd import Grid, WignerMatrices, kernels, symplectic
 from torch_cmcd import functional as F
 

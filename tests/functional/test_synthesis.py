@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from tests import gaussians
+from tests.cases import error, noise, random_wigner
 from tests.gaussians import Gaussian, grid_holding
-from tests.operators.cases import error, noise, random_wigner
 from torch_cmcd import Grid, WignerMatrices
 from torch_cmcd import functional as F
 

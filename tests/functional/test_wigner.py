@@ -3,10 +3,8 @@
 import pytest
 import torch
 
-from tests import gaussians
-from tests.gaussians import Gaussian, assemble, blocks, fourier_matrix
-from tests.operators import quadrature
-from tests.operators.cases import (
+from tests import gaussians, quadrature
+from tests.cases import (
     KINDS,
     PRECISIONS,
     WIGNER_FIELDS,
@@ -19,6 +17,7 @@ from tests.operators.cases import (
     stretch,
     with_angles,
 )
+from tests.gaussians import Gaussian, assemble, blocks, fourier_matrix
 from torch_cmcd import Grid, WignerMatrices
 from torch_cmcd import functional as F
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import torch
 
+from tests.cases import noise, with_angles
 from tests.gaussians import eye, fourier_matrix
-from tests.operators.cases import noise, with_angles
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, symplectic
 from torch_cmcd import functional as F
 

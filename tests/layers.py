@@ -1,6 +1,7 @@
+"""Every layer on a tiny grid, for the tests that all must pass."""
+
 import warnings
 
-import pytest
 import torch
 
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, nn, symplectic
@@ -50,15 +51,10 @@ LAYERS = {
 }
 
 
-@pytest.fixture(params=LAYERS)
-def build(request):
-    """A function that returns a new layer and inputs for it."""
-
-    def make():
-        with warnings.catch_warnings(action="ignore"):  # These grids are too small for their matrices.
-            layer, grids = LAYERS[request.param]()
-        if isinstance(layer, nn.Synthesis):
-            return layer, [F.wigner_ville(torch.randn(2, *LINE.shape, dtype=torch.complex64))]
-        return layer, [torch.randn(2, *grid.shape, dtype=torch.complex64) for grid in grids]
-
-    return make
+def built(name):
+    """A new layer and inputs for it."""
+    with warnings.catch_warnings(action="ignore"):  # These grids are too small for their matrices.
+        layer, grids = LAYERS[name]()
+    if isinstance(layer, nn.Synthesis):
+        return layer, [F.wigner_ville(torch.randn(2, *LINE.shape, dtype=torch.complex64))]
+    return layer, [torch.randn(2, *grid.shape, dtype=torch.complex64) for grid in grids]

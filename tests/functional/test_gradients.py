@@ -4,9 +4,8 @@ import pytest
 import torch
 
 from tests import gaussians
-from tests.gaussians import Gaussian, eye, fourier_matrix
-from tests.operators.calls import CASES, GRIDS, PLANES, WITH_MATRICES, groups, operators
-from tests.operators.cases import (
+from tests.calls import CASES, GRIDS, PLANES, WITH_MATRICES, groups, operators
+from tests.cases import (
     CONVOLUTION_FIELDS,
     WIGNER_FIELDS,
     classical_wigner,
@@ -18,6 +17,7 @@ from tests.operators.cases import (
     random_wigner,
     with_rate,
 )
+from tests.gaussians import Gaussian, eye, fourier_matrix
 from torch_cmcd import Grid, kernels
 from torch_cmcd import functional as F
 

@@ -6,8 +6,7 @@ import pytest
 import torch
 
 from tests import gaussians
-from tests.gaussians import Gaussian, assemble, blocks, grid_holding
-from tests.operators.cases import (
+from tests.cases import (
     KINDS,
     PRECISIONS,
     WIGNER_FIELDS,
@@ -16,6 +15,7 @@ from tests.operators.cases import (
     random_convolution,
     random_wigner,
 )
+from tests.gaussians import Gaussian, assemble, blocks, grid_holding
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 
