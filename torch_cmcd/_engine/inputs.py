@@ -1,16 +1,19 @@
 """Checks and conversions at the door of the public functions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from ..grid import Grid
+from ..grid import Grid, subgrid
+from ..kernels import Custom, Kernel
 from ..symplectic.matrices import MatrixGroup
 from ..tensors import complex_dtype, real_dtype
+from .classical import wigner_grid
 
 Group = TypeVar("Group", bound=MatrixGroup)
+KernelFunction = Callable[[Tensor, Tensor], Tensor]
 
 
 def signal_grid(signal: Tensor, grid: Grid | None, name: str = "signal") -> Grid:
@@ -83,3 +86,58 @@ def checked_matrices(matrices: Group | None, kind: type[Group], ndim: int) -> Gr
         raise TypeError(f"Expected {kind.__name__}(...) or None, not {type(matrices).__name__}.")
     matrices._check(ndim)
     return matrices
+
+
+def output_grid(grid: Grid, out_grid: Grid | None, unitary: bool) -> Grid:
+    if out_grid is None:
+        return grid
+    check_grid(out_grid, "out_grid", grid.ndim)
+    if unitary and out_grid != grid:
+        raise ValueError("The unitary transform keeps its grid. Leave out out_grid, or use unitary=False.")
+    return out_grid
+
+
+def transformed_axes(grid: Grid, out_grid: Grid | None, axes: Sequence[int] | None) -> list[int]:
+    if axes is None and grid.ndim % 2:
+        raise ValueError(f"A grid of {grid.ndim} axes has no second half. Name the axes to transform with axes=.")
+    given = range(grid.ndim // 2, grid.ndim) if axes is None else axes
+    chosen = [axis % grid.ndim for axis in given if -grid.ndim <= axis < grid.ndim]
+    if not chosen or len(set(chosen)) != len(given):
+        raise ValueError(f"axes={axes} must name distinct axes of a grid that has {grid.ndim}.")
+    if out_grid is not None:
+        check_grid(out_grid, "out_grid", grid.ndim)
+        kept = [axis for axis in range(grid.ndim) if axis not in chosen]
+        if kept and subgrid(grid, kept) != subgrid(out_grid, kept):
+            raise ValueError(f"out_grid must equal grid along the axes that are not transformed, {kept}.")
+    return chosen
+
+
+def plane_grid(grid: Grid, out_grid: Grid | None) -> Grid:
+    """The checked grid of a distribution."""
+    if out_grid is None:
+        return wigner_grid(grid)
+    check_grid(out_grid, "out_grid", 2 * grid.ndim)
+    return out_grid
+
+
+def distribution_grids(values: Tensor, grid: Grid | None, out_grid: Grid | None) -> tuple[Grid, Grid]:
+    """The grid of the signal behind a distribution, and the checked grid of its values."""
+    if grid is None:
+        if not isinstance(values, Tensor) or values.ndim < 2:
+            raise ValueError("The values must be a tensor of shape (..., time, frequency).")
+        grid = Grid(values.shape[-2])
+    check_grid(grid, "grid")
+    return grid, signal_grid(values, plane_grid(grid, out_grid), "values")
+
+
+def as_kernel(kernel: Tensor | KernelFunction) -> Tensor | Kernel:
+    if isinstance(kernel, type):
+        raise TypeError(f"The kernel is the class {kernel.__name__}. Pass an instance: {kernel.__name__}().")
+    return kernel if isinstance(kernel, Tensor | Kernel) else Custom(kernel)
+
+
+def kernel_object(kernel: KernelFunction) -> Kernel:
+    phi = as_kernel(kernel)
+    if isinstance(phi, Tensor):
+        raise TypeError("A windowed distribution needs an object of torch_cmcd.kernels or a function, not samples.")
+    return phi

@@ -12,6 +12,8 @@ from torch import Tensor
 
 from ..tensors import on_host, records_gradient
 
+TOO_LARGE = "Call functional.windowed_cohen with a max_lag and a hop, or use a smaller out_grid, batch or crop"
+
 _limit = 8.0 * 2**30
 
 # A chunk's largest array stays in the cache of a CPU, or is large enough to fill a GPU.

@@ -6,16 +6,15 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..functional.transform import partial_transform
-from ..functional.wigner import TOO_LARGE
 from ..grid import Grid, halves, joined, resized
 from ..symplectic import identity
 from ..tensors import constants, exact_device, on_host
 from .chirps import open_mesh, phasor
 from .classical import centred_fft, correlation, half_steps, wigner_grid
-from .memory import check_fits, in_chunks
+from .memory import TOO_LARGE, check_fits, in_chunks
 from .pipeline import Pipeline, fast_length, zero_pad
 from .responses import time_response
+from .transform import partial_transform
 
 # Real, and even in the Doppler and in the lag. A subclass need not be.
 _EVEN = (

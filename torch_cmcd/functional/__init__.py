@@ -3,12 +3,15 @@
 from .._engine.classical import wigner_grid
 from .._engine.inputs import analytic_signal
 from .._engine.memory import set_memory_limit
+from . import _former_homes  # noqa: F401
+from .ambiguity import ambiguity, ambiguity_grid
 from .cohen import cmcd
 from .convolution import metaplectic_convolution
+from .reconstruction import reconstruct
 from .sampling import GridFit, grid_fit
-from .synthesis import reconstruct, synthesize
+from .synthesis import synthesize
 from .transform import inverse_metaplectic_transform, metaplectic_transform, partial_metaplectic_transform
-from .wigner import ambiguity, ambiguity_grid, metaplectic_wigner, wigner_ville
+from .wigner import metaplectic_wigner, wigner_ville
 from .windowed import windowed_cohen, windowed_grid
 
 __all__ = [

@@ -1,21 +1,26 @@
 """The convolution type of metaplectic Cohen's distribution (CMCD)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from torch import Tensor
 
-from .._engine.inputs import batch_shape, checked_matrices, signal_grid, signal_pair
-from .._engine.memory import check_fits
-from .._engine.pipeline import fft_mesh
-from .._engine.responses import time_response
+from .._engine.inputs import (
+    KernelFunction,
+    as_kernel,
+    batch_shape,
+    checked_matrices,
+    plane_grid,
+    signal_grid,
+    signal_pair,
+)
+from .._engine.memory import TOO_LARGE, check_fits
 from .._engine.smoothing import cohen
+from .._engine.spectra import apply_response, kernel_response
 from ..grid import Grid, halves, joined, resized
-from ..kernels import Custom, Kernel
+from ..kernels import Kernel
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from .convolution import apply_response, convolve, rechirped
-from .wigner import TOO_LARGE, distribution, plane_grid
-
-KernelFunction = Callable[[Tensor, Tensor], Tensor]
+from .convolution import convolve
+from .wigner import distribution
 
 
 def cmcd(
@@ -53,21 +58,6 @@ def cmcd(
     convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * grid.ndim)
     pair = signal_pair(signal, other, grid, analytic)
     return smoothed(*pair, as_kernel(kernel), wigner, convolution, grid, plane_grid(grid, out_grid))
-
-
-def as_kernel(kernel: Tensor | KernelFunction) -> Tensor | Kernel:
-    if isinstance(kernel, type):
-        raise TypeError(f"The kernel is the class {kernel.__name__}. Pass an instance: {kernel.__name__}().")
-    return kernel if isinstance(kernel, Tensor | Kernel) else Custom(kernel)
-
-
-def kernel_response(kernel: Kernel, rate: Tensor, plane: Grid, like: Tensor) -> Tensor:
-    """The transfer function of the chirped kernel, on a grid long enough for every difference of two points."""
-    padded = resized(plane, longer=2)
-    check_fits("The kernel's working array", padded.shape, like.dtype, TOO_LARGE)
-    period, band = halves(padded)
-    response = time_response(kernel, period, [-lag for lag in fft_mesh(band, like)])
-    return rechirped(response.to(like.dtype).to(like.device), rate, plane)
 
 
 def smoothed(

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from .._engine.inputs import check_grid
+from .._engine.inputs import check_grid, output_grid, plane_grid
 from .._engine.phase_space import distribution_map, semi_axes
 from ..grid import Grid
 from ..symplectic.algebra import check_symplectic
 from ..symplectic.constructors import chirp
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import exact
-from .transform import output_grid
-from .wigner import plane_grid
 
 
 @dataclass(frozen=True)

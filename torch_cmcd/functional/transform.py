@@ -2,18 +2,12 @@
 
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor
 
-from .._engine.cache import recalled
-from .._engine.inputs import as_complex, batch_shape, check_grid, signal_grid
-from .._engine.integral import Lattice, plan_integral
-from .._engine.memory import check_fits
-from .._engine.pipeline import Pipeline
-from .._engine.unitary import plan_unitary
-from ..grid import Grid, subgrid
-from ..symplectic.algebra import check_symplectic, inverse
-from ..tensors import constants, exact
+from .._engine.inputs import signal_grid, transformed_axes
+from .._engine.transform import partial_transform, transform
+from ..grid import Grid
+from ..symplectic.algebra import check_symplectic
 
 
 def metaplectic_transform(
@@ -68,60 +62,3 @@ def partial_metaplectic_transform(
     chosen = transformed_axes(signal_grid(signal, grid), out_grid, axes)
     check_symplectic(matrix, "matrix", len(chosen))
     return partial_transform(signal, matrix, grid, out_grid or grid, chosen, unitary=unitary)
-
-
-def transformed_axes(grid: Grid, out_grid: Grid | None, axes: Sequence[int] | None) -> list[int]:
-    if axes is None and grid.ndim % 2:
-        raise ValueError(f"A grid of {grid.ndim} axes has no second half. Name the axes to transform with axes=.")
-    given = range(grid.ndim // 2, grid.ndim) if axes is None else axes
-    chosen = [axis % grid.ndim for axis in given if -grid.ndim <= axis < grid.ndim]
-    if not chosen or len(set(chosen)) != len(given):
-        raise ValueError(f"axes={axes} must name distinct axes of a grid that has {grid.ndim}.")
-    if out_grid is not None:
-        check_grid(out_grid, "out_grid", grid.ndim)
-        kept = [axis for axis in range(grid.ndim) if axis not in chosen]
-        if kept and subgrid(grid, kept) != subgrid(out_grid, kept):
-            raise ValueError(f"out_grid must equal grid along the axes that are not transformed, {kept}.")
-    return chosen
-
-
-def partial_transform(
-    signal: Tensor, matrix: Tensor, grid: Grid, out_grid: Grid, axes: Sequence[int], *, unitary: bool
-) -> Tensor:
-    dims, last = [axis - grid.ndim for axis in axes], list(range(-len(axes), 0))
-    matrix = matrix.reshape(*matrix.shape[:-2], *[1] * (grid.ndim - len(axes)), *matrix.shape[-2:])
-    result = transform(
-        signal.movedim(dims, last), matrix, subgrid(grid, axes), subgrid(out_grid, axes), unitary=unitary
-    )
-    return result.movedim(last, dims)
-
-
-def output_grid(grid: Grid, out_grid: Grid | None, unitary: bool) -> Grid:
-    if out_grid is None:
-        return grid
-    check_grid(out_grid, "out_grid", grid.ndim)
-    if unitary and out_grid != grid:
-        raise ValueError("The unitary transform keeps its grid. Leave out out_grid, or use unitary=False.")
-    return out_grid
-
-
-def transform(
-    signal: Tensor, matrix: Tensor, grid: Grid, out_grid: Grid | None, *, unitary: bool = False, undo: bool = False
-) -> Tensor:
-    """The transform with no check of the matrix's values."""
-    out_grid = output_grid(grid, out_grid, unitary)
-    batch = batch_shape({"signal": signal}, grid.ndim, {"matrix": matrix})
-    signal = as_complex(signal)
-    check_fits("A transform", (*batch, *out_grid.shape), signal.dtype, "Use a smaller batch or out_grid")
-    return recalled(_plan, matrix, signal, grid, out_grid, unitary, undo)(signal)
-
-
-def _plan(matrix: Tensor, like: Tensor, grid: Grid, out_grid: Grid, unitary: bool, undo: bool) -> Pipeline:
-    matrix = exact(matrix, like)
-    if unitary:
-        steps = plan_unitary(matrix, grid, like)
-        return steps.adjoint() if undo else steps
-    lattice = Lattice(out_grid.shape, torch.diag_embed(constants(out_grid.spacing, like)))
-    matrix, spacing = inverse(matrix) if undo else matrix, constants(grid.spacing, like)
-    # On one axis, twice its length holds any Fresnel step. On more, shears carry the corners of the grid further.
-    return plan_integral(matrix, grid.shape, spacing, lattice, like, room=2 if grid.ndim == 1 else 3)[1]

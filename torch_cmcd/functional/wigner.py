@@ -1,23 +1,22 @@
-"""The metaplectic Wigner distribution and the ambiguity function."""
+"""The metaplectic Wigner distribution."""
 
-import math
 from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 
-from .._engine.classical import correlation, cross_wigner, real_wigner, wigner_grid
-from .._engine.inputs import as_complex, batch_shape, check_grid, checked_matrices, signal_grid, signal_pair
+from .._engine.classical import cross_wigner, real_wigner, wigner_grid
+from .._engine.inputs import as_complex, batch_shape, checked_matrices, plane_grid, signal_grid, signal_pair
 from .._engine.integral import Lattice, plan_integral
-from .._engine.memory import check_fits, in_chunks
-from .._engine.phase_space import count_lags, lag_extents
+from .._engine.lags import on_own_lags
+from .._engine.memory import TOO_LARGE, check_fits
+from .._engine.phase_space import lag_extents
 from .._engine.pipeline import Pipeline, product_through
-from ..grid import Grid, halves, joined, resized
+from ..grid import Grid, halves
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
-from ..tensors import constants, exact_device, readable, real_dtype
-
-TOO_LARGE = "Call functional.windowed_cohen with a max_lag and a hop, or use a smaller out_grid, batch or crop"
+from ..tensors import constants, exact_device, real_dtype
 
 
 def metaplectic_wigner(
@@ -58,53 +57,6 @@ def wigner_ville(signal: Tensor, grid: Grid | None = None, *, analytic: bool = F
     return real_wigner(signal, grid) if grid.ndim == 1 else cross_wigner(signal, signal, grid).real
 
 
-def ambiguity_grid(grid: Grid) -> Grid:
-    """The grid of `ambiguity`: 2n Dopplers, then 2n lags."""
-    return joined(resized(grid, finer=2).dual(), resized(grid, longer=2))
-
-
-def ambiguity(
-    signal: Tensor, grid: Grid | None = None, other: Tensor | None = None, *, analytic: bool = False
-) -> Tensor:
-    """``A(v, z) = integral f(y + z/2) conj(g(y - z/2)) exp(2 pi i y.v) dy``, on ``ambiguity_grid(grid)``.
-
-    The sign is that of Eq. 2.3: Cohen's distribution is the Fourier transform of ``phi * A``.
-    """
-    grid = signal_grid(signal, grid)
-    signal, other = signal_pair(signal, other, grid, analytic)
-    ndim, shape = grid.ndim, ambiguity_grid(grid).shape
-    batch = batch_shape({"signal": signal, "other": other}, ndim, {})
-    check_fits("An ambiguity function", (*batch, *shape), signal.dtype, "Use a smaller batch or crop")
-    times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
-
-    def rows(signal: Tensor, other: Tensor) -> Tensor:
-        products = correlation(signal.squeeze(lags) * (grid.cell / 2**ndim), other.squeeze(lags), grid)
-        centred = products.roll([-2 * (n // 2) for n in grid.shape], times)
-        return torch.fft.fftshift(torch.fft.ifftn(centred, dim=times, norm="forward"), times)
-
-    padded = (..., *[None] * ndim)
-    return in_chunks(rows, [signal[padded], other[padded]], 2 * ndim, math.prod(shape))
-
-
-def plane_grid(grid: Grid, out_grid: Grid | None) -> Grid:
-    """The checked grid of a distribution."""
-    if out_grid is None:
-        return wigner_grid(grid)
-    check_grid(out_grid, "out_grid", 2 * grid.ndim)
-    return out_grid
-
-
-def lags_for(wigner: WignerMatrices, grid: Grid, like: Tensor) -> tuple[int, ...]:
-    """Counts of lags that serve every matrix of a batch. Reads the device."""
-    _, left, right, coordinates = wigner._resolve(grid.ndim, like)
-    return _most(count_lags(left, right, coordinates, grid), grid)
-
-
-def _most(counts: Tensor, grid: Grid) -> tuple[int, ...]:
-    counts = counts.reshape(-1, grid.ndim)
-    return tuple(counts.amax(0).tolist() if readable(counts) and len(counts) else [2 * n for n in grid.shape])
-
-
 def distribution(
     signal: Tensor, other: Tensor, wigner: WignerMatrices, grid: Grid, out_grid: Grid, lags: Sequence[int] | None = None
 ) -> Tensor:
@@ -116,26 +68,15 @@ def distribution(
         real = ndim == 1 and other is signal
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 
-    matrices = wigner._resolve(ndim, signal)
-    if not lags:
-        counts = count_lags(matrices[1], matrices[2], matrices[3], grid)
-        if not readable(counts) or len(counts.reshape(-1, ndim).unique(dim=0)) < 2:
-            lags = _most(counts, grid)
-    if lags:
-        return _general(signal, other, matrices, grid, out_grid, lags).reshape(*batch, *out_grid.shape)
-
-    # Each row gets the lags that it would get alone, so that it does not depend on the others.
-    result = signal.new_zeros(*batch, *out_grid.shape)
-    for count in counts.reshape(-1, ndim).unique(dim=0):
-        rows = (counts == count).all(-1).expand(batch)
-        first, second = (s.expand(*batch, *grid.shape)[rows] for s in (signal, other))
-        own = [matrix.expand(*batch, -1, -1)[rows] for matrix in matrices]
-        result[rows] = _general(first, second, own, grid, out_grid, count.tolist()).reshape(-1, *out_grid.shape)
-    return result
+    general, matrices = partial(_general, grid, out_grid), wigner._resolve(ndim, signal)
+    values = (
+        general(signal, other, matrices, lags) if lags else on_own_lags(general, signal, other, matrices, grid, batch)
+    )
+    return values.reshape(*batch, *out_grid.shape)
 
 
 def _general(
-    signal: Tensor, other: Tensor, matrices: Sequence[Tensor], grid: Grid, out_grid: Grid, lags: Sequence[int]
+    grid: Grid, out_grid: Grid, signal: Tensor, other: Tensor, matrices: Sequence[Tensor], lags: Sequence[int]
 ) -> Tensor:
     """The distribution for any matrices, with its positions as one axis."""
     ndim = grid.ndim

@@ -8,13 +8,12 @@ from torch import Tensor
 
 from .._engine.chirps import open_mesh
 from .._engine.classical import centred_fft, half_steps, lag_product
-from .._engine.inputs import as_complex, check_grid, signal_grid
+from .._engine.inputs import KernelFunction, as_complex, check_grid, kernel_object, signal_grid
 from .._engine.memory import check_fits, in_chunks
 from .._engine.pipeline import fft_mesh, zero_pad
 from .._engine.responses import sample_kernel
 from ..grid import Grid
 from ..kernels import Kernel
-from .cohen import KernelFunction, as_kernel
 
 
 def windowed_grid(grid: Grid, *, max_lag: int, hop: int) -> Grid:
@@ -42,13 +41,6 @@ def windowed_cohen(
     windowed_grid(grid, max_lag=max_lag, hop=hop)
     phi = kernel_object(kernel)
     return windowed(as_complex(signal, analytic=analytic), phi, grid, max_lag, hop, half_steps_of(phi, grid, max_lag))
-
-
-def kernel_object(kernel: KernelFunction) -> Kernel:
-    phi = as_kernel(kernel)
-    if isinstance(phi, Tensor):
-        raise TypeError("A windowed distribution needs an object of torch_cmcd.kernels or a function, not samples.")
-    return phi
 
 
 def half_steps_of(kernel: Kernel, grid: Grid, max_lag: int) -> int:

@@ -7,9 +7,9 @@ import torch
 from torch import Generator, Tensor
 
 from .. import symplectic
+from .._engine.spectra import chirped_spectrum
+from .._engine.transform import transform
 from ..functional import wigner_ville
-from ..functional.convolution import chirped_spectrum
-from ..functional.transform import transform
 from ..grid import Grid, natural_units
 from ..nn import CMCDFilter, SymplecticMatrix
 from ..symplectic.algebra import chart

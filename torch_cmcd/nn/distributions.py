@@ -7,12 +7,21 @@ the one whose value it shares, such as ``{"right": "left"}``. A layer's ``out_gr
 import torch
 from torch import Tensor
 
-from .._engine.inputs import as_complex, check_grid, signal_grid, signal_pair
+from .._engine.inputs import (
+    KernelFunction,
+    as_complex,
+    as_kernel,
+    check_grid,
+    kernel_object,
+    plane_grid,
+    signal_grid,
+    signal_pair,
+)
 from ..functional import ambiguity, ambiguity_grid, synthesize, windowed_grid
-from ..functional.cohen import KernelFunction, as_kernel, smoothed
+from ..functional.cohen import smoothed
 from ..functional.convolution import convolve
-from ..functional.wigner import distribution, plane_grid
-from ..functional.windowed import half_steps_of, kernel_object, windowed
+from ..functional.wigner import distribution
+from ..functional.windowed import half_steps_of, windowed
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import real_dtype

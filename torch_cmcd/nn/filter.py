@@ -11,10 +11,10 @@ from .._engine.chirps import spread
 from .._engine.inputs import as_complex, check_grid, signal_grid
 from .._engine.memory import check_fits
 from .._engine.phase_space import effective_matrix
+from .._engine.spectra import apply_response, chirped_spectrum, padded_grid, rechirped
+from .._engine.transform import transform
 from .._engine.wiener import correlation_matrix, spectral_filter
 from ..functional import wigner_grid, wigner_ville
-from ..functional.convolution import apply_response, chirped_spectrum, padded_grid, rechirped
-from ..functional.transform import transform
 from ..functional.wigner import distribution
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices

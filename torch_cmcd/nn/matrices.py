@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from .._engine.inputs import Group, checked_matrices
+from .._engine.lags import lags_for
 from ..functional.sampling import grid_fit
-from ..functional.wigner import lags_for
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, MatrixGroup, WignerMatrices
 from ..tensors import readable

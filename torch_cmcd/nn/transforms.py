@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._engine.inputs import check_grid, signal_grid
-from ..functional.transform import output_grid, partial_transform, transform, transformed_axes
+from .._engine.inputs import check_grid, output_grid, signal_grid, transformed_axes
+from .._engine.transform import partial_transform, transform
 from ..grid import Grid, subgrid
 from ..symplectic.algebra import inverse
 from .matrices import warn_unless_fits

@@ -1,0 +1,39 @@
+"""The ambiguity function."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .._engine.classical import correlation
+from .._engine.inputs import batch_shape, signal_grid, signal_pair
+from .._engine.memory import check_fits, in_chunks
+from ..grid import Grid, joined, resized
+
+
+def ambiguity_grid(grid: Grid) -> Grid:
+    """The grid of `ambiguity`: 2n Dopplers, then 2n lags."""
+    return joined(resized(grid, finer=2).dual(), resized(grid, longer=2))
+
+
+def ambiguity(
+    signal: Tensor, grid: Grid | None = None, other: Tensor | None = None, *, analytic: bool = False
+) -> Tensor:
+    """``A(v, z) = integral f(y + z/2) conj(g(y - z/2)) exp(2 pi i y.v) dy``, on ``ambiguity_grid(grid)``.
+
+    The sign is that of Eq. 2.3: Cohen's distribution is the Fourier transform of ``phi * A``.
+    """
+    grid = signal_grid(signal, grid)
+    signal, other = signal_pair(signal, other, grid, analytic)
+    ndim, shape = grid.ndim, ambiguity_grid(grid).shape
+    batch = batch_shape({"signal": signal, "other": other}, ndim, {})
+    check_fits("An ambiguity function", (*batch, *shape), signal.dtype, "Use a smaller batch or crop")
+    times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
+
+    def rows(signal: Tensor, other: Tensor) -> Tensor:
+        products = correlation(signal.squeeze(lags) * (grid.cell / 2**ndim), other.squeeze(lags), grid)
+        centred = products.roll([-2 * (n // 2) for n in grid.shape], times)
+        return torch.fft.fftshift(torch.fft.ifftn(centred, dim=times, norm="forward"), times)
+
+    padded = (..., *[None] * ndim)
+    return in_chunks(rows, [signal[padded], other[padded]], 2 * ndim, math.prod(shape))
