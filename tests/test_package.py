@@ -1,6 +1,7 @@
 """The package as a whole: what it imports, and what its wheel holds."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -9,20 +10,8 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    "grid",
-    "tensors",
-    "symplectic",
-    "kernels",
-    "_engine",
-    "functional",
-    "nn",
-    "denoising",
-    "analysis",
-    "data",
-    "io",
-]
-LAYERS += ["plot", "learn", "cli", "__main__"]
+LAYERS = ["grid", "tensors", "symplectic", "kernels", "_engine", "functional", "nn", "denoising", "analysis", "data"]
+LAYERS += ["io", "plot", "learn", "cli", "__main__"]
 
 
 def imported_layers(path):
@@ -42,6 +31,33 @@ def test_imports_run_one_way():
         if layer in LAYERS[rank + 1 :]
     ]
     assert upward == []
+
+
+def underscored_names(source):
+    """The underscored names that a module defines, and those that it imports or reads from an object."""
+    defined, used = set(), set()
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name) | ast.Name(id=name, ctx=ast.Store()):
+                defined.add(name)
+            case ast.Attribute(value=ast.Name(id="self"), attr=name, ctx=ast.Store()):
+                defined.add(name)
+            case ast.Attribute(attr=name) | ast.alias(name=name):
+                used.add(name)
+    return [{name for name in names if re.fullmatch(r"_[^_]\w*", name)} for names in (defined, used)]
+
+
+def trespasses(sources):
+    names = {path: underscored_names(source) for path, source in sources.items()}
+    ours = set().union(*(defined for defined, _ in names.values()))
+    return {(path, name) for path, (defined, used) in names.items() for name in used & ours - defined}
+
+
+def test_no_module_uses_the_underscored_members_of_another():
+    owner = "class A:\n    def _work(self): return self._work\n_LIMIT = 1"
+    assert trespasses({"a": owner, "b": "from a import _LIMIT\nA()._work()"}) == {("b", "_LIMIT"), ("b", "_work")}
+    paths = [path for path in ROOT.glob("torch_cmcd/**/*.py") if path.parent.name not in ("denoising", "cli")]
+    assert trespasses({path: path.read_text(encoding="utf-8") for path in paths}) == set()
 
 
 def test_the_core_loads_no_heavy_dependency():

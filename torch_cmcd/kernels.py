@@ -40,7 +40,7 @@ class Kernel(torch.nn.Module):
         """How far in time the kernel smooths at lags up to ``max_lag``; `windowed_cohen` looks no farther."""
         return max_lag / 2
 
-    def _time_variance(self, lag: Tensor) -> Tensor | None:
+    def time_variance(self, lag: Tensor) -> Tensor | None:
         """If the smoothing in time is Gaussian, its variance at each lag."""
         return None
 
@@ -100,7 +100,7 @@ class ChoiWilliams(Kernel):
     def time_reach(self, max_lag: float) -> float:
         return _TAIL * max_lag / (math.pi * math.sqrt(2 * self.sigma.item()))
 
-    def _time_variance(self, lag: Tensor) -> Tensor:
+    def time_variance(self, lag: Tensor) -> Tensor:
         return _dot(lag, lag) / (2 * math.pi**2 * self.sigma(lag))
 
 
@@ -162,7 +162,7 @@ class Spectrogram(Kernel):
     def time_reach(self, max_lag: float) -> float:
         return _TAIL * self.window_width.item() / math.sqrt(2)
 
-    def _time_variance(self, lag: Tensor) -> Tensor:
+    def time_variance(self, lag: Tensor) -> Tensor:
         return self.window_width(lag) ** 2 / 2
 
 
@@ -180,7 +180,7 @@ class SmoothedPseudoWigner(Kernel):
     def time_reach(self, max_lag: float) -> float:
         return _TAIL * self.time_width.item()
 
-    def _time_variance(self, lag: Tensor) -> Tensor:
+    def time_variance(self, lag: Tensor) -> Tensor:
         return self.time_width(lag) ** 2
 
 

@@ -84,7 +84,7 @@ def checked_matrices(matrices: Group | None, kind: type[Group], ndim: int) -> Gr
         return kind()
     if not isinstance(matrices, kind):
         raise TypeError(f"Expected {kind.__name__}(...) or None, not {type(matrices).__name__}.")
-    matrices._check(ndim)
+    matrices.check(ndim)
     return matrices
 
 

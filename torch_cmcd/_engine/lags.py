@@ -14,7 +14,7 @@ OnLags = Callable[[Tensor, Tensor, Sequence[Tensor], Sequence[int]], Tensor]
 
 def lags_for(wigner: WignerMatrices, grid: Grid, like: Tensor) -> tuple[int, ...]:
     """Counts of lags that serve every matrix of a batch. Reads the device."""
-    _, left, right, coordinates = wigner._resolve(grid.ndim, like)
+    _, left, right, coordinates = wigner.resolved(grid.ndim, like)
     return _most(count_lags(left, right, coordinates, grid), grid)
 
 

@@ -24,7 +24,7 @@ def time_response(kernel: Kernel, period: Grid, lags: Sequence[Tensor]) -> Tenso
     """The kernel's response ``(*Dopplers, *lags)`` for FFTs over ``period``, of which the data fill at most half."""
     n, lag = period.ndim, _points(lags)
     values = sample_kernel(kernel, [*(-spread(axis, n) for axis in fft_mesh(period, lag)), *lags])
-    variance = kernel._time_variance(lag)
+    variance = kernel.time_variance(lag)
     limit = (min(size * step for size, step in zip(period.shape, period.spacing, strict=True)) / 16) ** 2
     if variance is None or surely(variance <= limit):
         return values

@@ -72,20 +72,20 @@ def smoothed(
 ) -> Tensor:
     """The CMCD of complex signals, unchecked."""
     ndim = grid.ndim
-    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner._given() | convolution._given())
+    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner.given() | convolution.given())
     check_fits("A Cohen distribution", (*batch, *out_grid.shape), signal.dtype, TOO_LARGE)
     if isinstance(kernel, Tensor):
         signal_grid(kernel, out_grid, "kernel")
         return convolve(distribution(signal, other, wigner, grid, out_grid, lags), kernel, convolution, out_grid)
 
-    if wigner._surely_classical() and convolution._surely_classical():
+    if wigner.surely_classical() and convolution.surely_classical():
         return cohen(signal, other, kernel, grid, out_grid)
 
     # Cross terms oscillate in x at up to twice the signal's band. For N > 1 the finer grid is left to the caller.
     positions, frequencies = halves(out_grid)
     finer = 2 if ndim == 1 else 1
     plane = joined(resized(positions, finer=finer), frequencies)
-    signal_rate, kernel_rate, output_rate = convolution._rates(2 * ndim, signal)
+    signal_rate, kernel_rate, output_rate = convolution.chirp_rates(2 * ndim, signal)
     response = kernel_response(kernel, kernel_rate, plane, signal)
     values = distribution(signal, other, wigner, grid, plane, lags)
     result = apply_response(values, response, signal_rate, output_rate, plane)

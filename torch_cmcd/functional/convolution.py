@@ -33,9 +33,9 @@ def metaplectic_convolution(
 def convolve(f: Tensor, g: Tensor, convolution: ConvolutionMatrices, grid: Grid) -> Tensor:
     """The convolution with no check of the matrices' values."""
     signal_grid(g, grid, "The kernel")
-    batch = batch_shape({"f": f, "g": g}, grid.ndim, convolution._given())
+    batch = batch_shape({"f": f, "g": g}, grid.ndim, convolution.given())
     dtype = complex_dtype(f, g)
     check_fits("A convolution", (*batch, *grid.shape), dtype, "Use a smaller batch or grid")
     f, g = f.to(dtype), g.to(dtype)
-    signal_rate, kernel_rate, output_rate = convolution._rates(grid.ndim, f)
+    signal_rate, kernel_rate, output_rate = convolution.chirp_rates(grid.ndim, f)
     return apply_response(f, sampled_response(g, kernel_rate, grid), signal_rate, output_rate, grid)

@@ -35,7 +35,7 @@ def reconstruct(
     """
     grid, out_grid = distribution_grids(values, grid, out_grid)
     ndim, values = grid.ndim, values.to(complex_dtype(values))
-    lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, ndim)._resolve(ndim, values)
+    lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, ndim).resolved(ndim, values)
     a3, b3, _, _ = blocks(coordinates)
     if readable(a3) and (a3.abs() > 1e-4 * b3.abs().amax((-2, -1), keepdim=True)).any():
         raise ValueError(
@@ -65,7 +65,7 @@ def reconstruct(
 def _deconvolved(
     values: Tensor, kernel: Tensor | Kernel, convolution: ConvolutionMatrices, plane: Grid, floor: float
 ) -> Tensor:
-    signal_rate, kernel_rate, output_rate = convolution._rates(plane.ndim, values)
+    signal_rate, kernel_rate, output_rate = convolution.chirp_rates(plane.ndim, values)
     if isinstance(kernel, Tensor):
         response = sampled_response(kernel.to(values.dtype), kernel_rate, signal_grid(kernel, plane, "kernel"))
     else:

@@ -50,15 +50,15 @@ def grid_fit(
         raise ValueError(f"fill must be above 0 and at most 1, not {fill!r}.")
     host = torch.empty((), device="cpu")
     if isinstance(matrices, WignerMatrices):
-        matrices._check(grid.ndim)
+        matrices.check(grid.ndim)
         out_grid = plane_grid(grid, out_grid)
-        lag, left, right, coordinates = matrices._resolve(grid.ndim, host)
+        lag, left, right, coordinates = matrices.resolved(grid.ndim, host)
         rows = distribution_map(lag, left, right, coordinates, grid)
     else:
         out_grid = output_grid(grid, out_grid, unitary=False)
         if isinstance(matrices, ConvolutionMatrices):
-            matrices._check(grid.ndim)
-            rates = torch.stack(torch.broadcast_tensors(*matrices._rates(grid.ndim, host)))
+            matrices.check(grid.ndim)
+            rates = torch.stack(torch.broadcast_tensors(*matrices.chirp_rates(grid.ndim, host)))
             matrices = chirp((rates + rates.mT) / 2)
         check_symplectic(matrices, "matrix", grid.ndim)
         rows = exact(matrices, host) * semi_axes(grid, host)

@@ -39,7 +39,7 @@ def synthesize(
     """
     grid, out_grid = distribution_grids(values, grid, out_grid)
     wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
-    batch = batch_shape({"values": values}, out_grid.ndim, wigner._given())
+    batch = batch_shape({"values": values}, out_grid.ndim, wigner.given())
     values = values.to(complex_dtype(values)).expand(*batch, *out_grid.shape)
     if readable(values) and not values.isfinite().all():
         raise ValueError("The values hold NaN or infinity. Replace those before synthesis.")
@@ -55,7 +55,7 @@ def synthesize(
         signal = signal.unflatten(-1, grid.shape) * unit
         return distribution(signal, signal, wigner, grid, out_grid).flatten(-out_grid.ndim)
 
-    learned = records_gradient(values, *wigner._given().values())
+    learned = records_gradient(values, *wigner.given().values())
     signal = least_squares(forward, target.flatten(-out_grid.ndim), math.prod(grid.shape), learned=learned)
     signal = signal * (unit * peak.sqrt() * norm.sqrt())[..., None]
     if reference is None:

@@ -62,13 +62,13 @@ def distribution(
 ) -> Tensor:
     """The distribution of complex signals, unchecked. Given the counts of `lags_for`, it never reads the device."""
     ndim = grid.ndim
-    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner._given())
+    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner.given())
     check_fits("A Wigner distribution", (*batch, *out_grid.shape), signal.dtype, TOO_LARGE)
-    if wigner._surely_classical() and out_grid == wigner_grid(grid):
+    if wigner.surely_classical() and out_grid == wigner_grid(grid):
         real = ndim == 1 and other is signal
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 
-    general, matrices = partial(_general, grid, out_grid), wigner._resolve(ndim, signal)
+    general, matrices = partial(_general, grid, out_grid), wigner.resolved(ndim, signal)
     values = (
         general(signal, other, matrices, lags) if lags else on_own_lags(general, signal, other, matrices, grid, batch)
     )

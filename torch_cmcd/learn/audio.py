@@ -58,7 +58,7 @@ class AudioData(PairData):
         self.noise = _pieces(Path(noise_folder).expanduser(), sample_rate, length, seed) if noise_folder else None
 
     def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
-        pairs = [self._pair(split, self._generator(split, epoch, row)) for row in rows]
+        pairs = [self._pair(split, self.generator(split, epoch, row)) for row in rows]
         return torch.stack([noisy for noisy, _ in pairs]), torch.stack([clean for _, clean in pairs])
 
     def _pair(self, split: Split, generator: Generator) -> Pair:

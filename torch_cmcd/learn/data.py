@@ -60,7 +60,7 @@ class PairData(LightningDataModule):
     def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
         raise NotImplementedError
 
-    def _generator(self, split: Split, epoch: int, row: int) -> Generator:
+    def generator(self, split: Split, epoch: int, row: int) -> Generator:
         state = np.random.SeedSequence([self.seed, SPLITS.index(split), epoch, row]).generate_state(1)
         return Generator().manual_seed(int(state[0]))
 
@@ -119,7 +119,7 @@ class GeneratedData(PairData):
             check_symplectic(self.channel, "channel", 1)
 
     def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
-        generator = self._generator(split, epoch, rows.start)
+        generator = self.generator(split, epoch, rows.start)
         return generate(
             len(rows), self.length, generator, self.families, self.noises, self.snr_db, self.channel, self.real
         )
@@ -164,7 +164,7 @@ class ArrayData(PairData):
     def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
         members = self.members[split]
         chosen = members[
-            torch.randperm(len(members), generator=self._generator(split, epoch, 0))[rows.start : rows.stop]
+            torch.randperm(len(members), generator=self.generator(split, epoch, 0))[rows.start : rows.stop]
         ]
         return self.noisy[chosen], self.clean[chosen]
 

@@ -113,7 +113,7 @@ def _learn_matrices(
         if _clearly_less(tried := errors(candidate), least):
             model, least = candidate, tried
 
-    if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group()._surely_classical():
+    if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group().surely_classical():
         consider(rebuilt(model, search_channel(*training, model.grid, generator)))
         if len(learned) == 1:  # The tied pair, which the search has settled.
             return model
@@ -128,7 +128,7 @@ def _learn_matrices(
 
 def _free_pair(held: HeldWigner | HeldConvolution, pair: set[str], learned: list[str]) -> bool:
     """Whether two matrices may take any common value while the rest of their group stays classical."""
-    return {held.tie.get(name, name) for name in pair} <= set(learned) and held.group()._given().keys() <= pair
+    return {held.tie.get(name, name) for name in pair} <= set(learned) and held.group().given().keys() <= pair
 
 
 def _clearly_less(errors: Tensor, rival: Tensor) -> bool:

@@ -76,15 +76,15 @@ def statistics(model: CMCDFilter, noisy: Tensor, clean: Tensor) -> Tensor:
 def fit_synthesis(model: CMCDFilter, noisy: Tensor, clean: Tensor) -> None:
     """Fit the gain that turns an estimated distribution into a signal; the Wigner loss does not depend on it."""
     with torch.no_grad():
-        frames, size = model._normalised(noisy)
+        frames, size = model.normalised(noisy)
         estimate = torch.cat([model.estimate_wigner(part) for part in frames.split(batch_rows(model.grid))])
-        matrix, start = model._wiener_inputs(estimate, frames)
+        matrix, start = model.wiener_inputs(estimate, frames)
         if not (size.any() and clean.any() and matrix.any()):
             return
         target, weight = clean / size.amax(), size / size.amax()
 
     def output() -> Tensor:
-        return model._synthesize(matrix, start) * weight
+        return model.apply_gain(matrix, start) * weight
 
     def misfit() -> Tensor:
         return energy((output() if noisy.is_complex() else output().real) - target).sum() / energy(target).sum()

@@ -210,13 +210,13 @@ class FilterModule(PairModule):
         model, whole = self.model, self._mean_over_processes(energy(clean).sum())
         if self.loss == "signal":
             return energy(model(noisy) - clean).sum() / whole
-        frames, size = model._normalised(noisy)
+        frames, size = model.normalised(noisy)
         estimate, target = model.estimate_wigner(frames), wigner_ville(clean, model.grid) / model.grid.cell
         error = energy(estimate * size[..., None] ** 2 / model.grid.cell - target).sum()
         # The gain of the synthesis has no part in Eq. 4.2. It learns from the signal's error, and moves nothing else.
         with torch.no_grad():
-            inputs = model._wiener_inputs(estimate, frames)
-        denoised = model._synthesize(*inputs) * size
+            inputs = model.wiener_inputs(estimate, frames)
+        denoised = model.apply_gain(*inputs) * size
         misfit = energy((denoised if noisy.is_complex() else denoised.real) - clean).sum() / whole
         return error / self._mean_over_processes(energy(target).sum()) + (misfit - misfit.detach())
 

@@ -18,9 +18,25 @@ from .least_squares import REGULARISATION, minimise
 from .losses import energy
 from .pairs import batch_rows
 
-_FEWEST_ROWS = 4
+_FEWEST_ROWS = 4  # A free kernel fits one pair exactly, whatever the matrices, and a few nearly so.
+_FINAL_BATCHES = 12  # The best channel is refined on this many batches of pairs; the ranking sees one.
+
+# The error has many local minima in the channel, so descent starts from the best of many draws: half of them near the
+# identity, where most channels are, and half at any angle.
+_CHANNEL_DRAWS = 48
+_NEAR_SPREAD = 0.5
+_FINALISTS = 3
+
+# Chirp rates are drawn at sizes between these powers of ten: from barely felt, to about where the plane aliases.
+_CHIRP_DRAWS = 24
+_CHIRP_DECADES = (-1.5, -0.3)
+
+_DESCENT_EVALUATIONS = 12
+_FIRST_STEP = 0.25  # The first step of L-BFGS is as long as the gradient; this share of it stays within the basin.
+
 _LEARNING_RATE = 0.01
-_NUDGE = 0.002
+_BETAS = (0.8, 0.99)  # Adam's memory is shorter than usual, as a polish lasts some tens of steps.
+_NUDGE = 0.002  # Well below one step of Adam.
 
 # Gradients that are zero but for rounding, as along the directions that a free kernel absorbs, must not become steps.
 MATRIX_EPSILON = 1e-4
@@ -32,7 +48,7 @@ def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generato
     That distribution is the Wigner distribution of the transformed signal, which costs a tenth of the general one.
     The transform is the unitary one: the other would reward a matrix for pushing noise off the grid.
     """
-    most, axes = 12 * batch_rows(grid) + _FEWEST_ROWS, list(range(1, 1 + 2 * grid.ndim))
+    most, axes = _FINAL_BATCHES * batch_rows(grid) + _FEWEST_ROWS, list(range(1, 1 + 2 * grid.ndim))
 
     def spectrum(signal: Tensor) -> Tensor:
         return torch.fft.rfftn(wigner_ville(signal, grid) / grid.cell, dim=axes)
@@ -42,12 +58,14 @@ def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generato
     def misfit(matrix: Tensor, count: int) -> Tensor:
         return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None, unitary=True)), targets[:count])
 
-    near = chart(0.5 * torch.randn(48, 2 * grid.ndim, 2 * grid.ndim, generator=generator, dtype=torch.float64))
-    far = symplectic.random(grid.ndim, batch_shape=[48], generator=generator)
+    draws = torch.randn(_CHANNEL_DRAWS, 2 * grid.ndim, 2 * grid.ndim, generator=generator, dtype=torch.float64)
+    near = chart(_NEAR_SPREAD * draws)
+    far = symplectic.random(grid.ndim, batch_shape=[_CHANNEL_DRAWS], generator=generator)
     candidates = _in_units(torch.cat([symplectic.identity(grid.ndim)[None], near, far]), grid)
     with torch.no_grad():
         ranked = torch.stack([misfit(matrix, _rows(grid)) for matrix in candidates]).argsort().tolist()
-    finalists = [_descend(partial(misfit, count=2 * _rows(grid)), candidates[index], grid) for index in ranked[:3]]
+    closer = partial(misfit, count=2 * _rows(grid))
+    finalists = [_descend(closer, candidates[index], grid) for index in ranked[:_FINALISTS]]
     _, best = min(finalists, key=lambda finalist: finalist[0])
     return WignerMatrices.affine_characteristic(_descend(partial(misfit, count=most), best, grid)[1])
 
@@ -59,15 +77,15 @@ def search_chirp(model: CMCDFilter, noisy: Tensor, clean: Tensor, generator: Gen
     """
     plane, rows = model.out_grid, _rows(model.grid)
     with torch.no_grad():
-        observed = model._observe(noisy[: 2 * rows]) / model.grid.cell
+        observed = model.observe(noisy[: 2 * rows]) / model.grid.cell
         target = wigner_ville(clean[: 2 * rows], model.grid).to(observed.dtype) / model.grid.cell
 
     def misfit(matrix: Tensor, count: int) -> Tensor:
-        rate = ConvolutionMatrices._trusted({"signal": matrix})._rates(plane.ndim, observed)[0]
+        rate = ConvolutionMatrices.unchecked({"signal": matrix}).chirp_rates(plane.ndim, observed)[0]
         return _unexplained(*(chirped_spectrum(values[:count], rate, plane) for values in (observed, target)))
 
-    draws = torch.randn(24, plane.ndim, plane.ndim, generator=generator, dtype=torch.float64)
-    rates = (draws + draws.mT) * torch.logspace(-1.5, -0.3, len(draws), dtype=torch.float64)[:, None, None]
+    draws = torch.randn(_CHIRP_DRAWS, plane.ndim, plane.ndim, generator=generator, dtype=torch.float64)
+    rates = (draws + draws.mT) * torch.logspace(*_CHIRP_DECADES, len(draws), dtype=torch.float64)[:, None, None]
     plain = symplectic.fourier(plane.ndim)
     candidates = _in_units(plain @ symplectic.chirp(rates), plane)
     with torch.no_grad():
@@ -86,7 +104,7 @@ def polish(model: CMCDFilter, noisy: Tensor, clean: Tensor, steps: int, generato
     if not (parameters and steps):
         return
     nudge(model, generator)
-    optimiser = torch.optim.Adam(parameters, _LEARNING_RATE, betas=(0.8, 0.99), eps=MATRIX_EPSILON)
+    optimiser = torch.optim.Adam(parameters, _LEARNING_RATE, betas=_BETAS, eps=MATRIX_EPSILON)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
     for _ in range(steps):
         rows = torch.randperm(len(noisy), generator=generator)[: _rows(model.grid)]
@@ -112,8 +130,8 @@ def nudge(model: CMCDFilter, generator: Generator) -> None:
 
 def _descend(misfit: Callable[[Tensor], Tensor], start: Tensor, grid: Grid) -> tuple[float, Tensor]:
     matrix = SymplecticMatrix(start, grid)
-    # The first step of L-BFGS is as long as the gradient; the factor keeps it within the basin.
-    return minimise(lambda: misfit(matrix()) / 4, matrix.coordinates, evaluations=12), matrix().detach()
+    least = minimise(lambda: _FIRST_STEP * misfit(matrix()), matrix.coordinates, evaluations=_DESCENT_EVALUATIONS)
+    return least, matrix().detach()
 
 
 def _unexplained(given: Tensor, target: Tensor) -> Tensor:

@@ -63,13 +63,13 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
 
     def forward(self, noisy: Tensor) -> Tensor:
         """The denoised frames: the same shape, real if the input is real, and in proportion to its amplitude."""
-        frames, size = self._normalised(noisy)
-        denoised = self._synthesize(*self._wiener_inputs(self.estimate_wigner(frames), frames)) * size
+        frames, size = self.normalised(noisy)
+        denoised = self.apply_gain(*self.wiener_inputs(self.estimate_wigner(frames), frames)) * size
         return denoised if noisy.is_complex() else denoised.real
 
     def estimate_wigner(self, noisy: Tensor) -> Tensor:
         """Eq. 4.1: the estimate of ``wigner_ville(clean, grid)``, on ``out_grid``. It is real, as that is."""
-        observed = self._observe(noisy)
+        observed = self.observe(noisy)
         signal_rate, kernel_rate, output_rate = self._rates(observed)
         response = rechirped(from_parts(self.kernel, observed), kernel_rate, self.out_grid)
         return apply_response(observed, response, signal_rate, output_rate, self.out_grid).real
@@ -87,7 +87,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         # The sums go as the fourth power of the amplitude, which single precision may not hold.
         peak = torch.stack([noisy.detach().abs().amax(), clean.detach().abs().amax()]).amax()
         peak = torch.where(peak > 0, peak, 1)
-        observed = self._observe(divided(noisy, peak)).reshape(-1, *self.out_grid.shape)
+        observed = self.observe(divided(noisy, peak)).reshape(-1, *self.out_grid.shape)
         target = wigner_ville(divided(clean, peak), self.grid).reshape(observed.shape).to(observed.dtype)
         signal_rate, _, output_rate = self._rates(observed)
         given = chirped_spectrum(observed / self.grid.cell, signal_rate, self.out_grid)
@@ -136,15 +136,13 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     def extra_repr(self) -> str:
         return f"grid={self.grid}, sample_rate={self.sample_rate}"
 
-    def _rates(self, like: Tensor) -> list[Tensor]:
-        return self.convolution.group()._rates(self.out_grid.ndim, like)
-
-    def _observe(self, noisy: Tensor) -> Tensor:
+    def observe(self, noisy: Tensor) -> Tensor:
+        """The metaplectic Wigner distribution that the kernel smooths."""
         grid = signal_grid(noisy, self.grid, "noisy")
         signal = as_complex(noisy)
         return distribution(signal, signal, self.wigner.group(), grid, self.out_grid, self.wigner.lags)
 
-    def _normalised(self, noisy: Tensor) -> tuple[Tensor, Tensor]:
+    def normalised(self, noisy: Tensor) -> tuple[Tensor, Tensor]:
         """Complex frames of unit norm (or zero), and the norms; the peak goes first, so that no square overflows."""
         ndim = signal_grid(noisy, self.grid, "noisy").ndim
         frames = as_complex(noisy)
@@ -154,20 +152,20 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         norm = torch.where(norm > 0, norm, 1)
         return frames / norm, peak * norm
 
-    def _wiener_inputs(self, estimate: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
+    def wiener_inputs(self, estimate: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """For unit frames, the correlation matrix R of their estimate and the vector g that it is to filter."""
         ndim = self.grid.ndim
         matrix, start = correlation_matrix(estimate, self.grid), frames.flatten(-ndim)
         if self.wigner.matrices():
             # If the matrices undo a channel, the signal is in the transformed frame and not in the given one.
-            lag, left, right, coordinates = self.wigner.group()._resolve(ndim, frames)
+            lag, left, right, coordinates = self.wigner.group().resolved(ndim, frames)
             moved = transform(frames, effective_matrix(lag, left, right, coordinates, self.grid), self.grid, None)
             both = torch.stack([start, moved.flatten(-ndim)], -1)
             energy = (both.conj() * (matrix @ both)).real.sum(-2, keepdim=True)
             start = torch.where(energy[..., 1] > energy[..., 0], both[..., 1], both[..., 0])
         return matrix, start
 
-    def _synthesize(self, matrix: Tensor, start: Tensor) -> Tensor:
+    def apply_gain(self, matrix: Tensor, start: Tensor) -> Tensor:
         """``gain(R) g``. The constant phase of a channel leaves no trace in R, so the gain has one of its own."""
         numbers = self.synthesis.to(matrix.real.dtype)
         height, floor, share = numbers[:3].exp()
@@ -178,6 +176,9 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
             return height * power / (power + (floor + share * largest) ** 2)
 
         return (turn * spectral_filter(matrix, start, gain)).unflatten(-1, self.grid.shape)
+
+    def _rates(self, like: Tensor) -> list[Tensor]:
+        return self.convolution.group().chirp_rates(self.out_grid.ndim, like)
 
 
 def divided(signal: Tensor, size: Tensor) -> Tensor:

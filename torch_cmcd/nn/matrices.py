@@ -22,19 +22,19 @@ Tie = Mapping[str, str] | None
 
 def learned_names(learn: Learn, tie: Tie, *kinds: type[MatrixGroup]) -> list[str]:
     """The names that ``learn`` selects, once it and ``tie`` are checked against the fields of ``kinds``."""
-    known = [name for kind in kinds for name in kind._FIELDS]
+    known = [name for kind in kinds for name in kind.FIELDS]
     names = (known if learn else []) if isinstance(learn, bool) else [learn] if isinstance(learn, str) else list(learn)
     tie = tie or {}
     if unknown := [name for name in (*names, *tie, *tie.values()) if name not in known]:
         raise ValueError(f"There is no matrix named {unknown[0]!r} here. The names are: {', '.join(known)}.")
     for follower, leader in tie.items():
-        if leader in tie or not any({follower, leader} <= set(kind._FIELDS) for kind in kinds):
+        if leader in tie or not any({follower, leader} <= set(kind.FIELDS) for kind in kinds):
             raise ValueError(f"Cannot tie {follower!r} to {leader!r}: it needs an untied matrix of its own group.")
     return list(dict.fromkeys(tie.get(name, name) for name in names))
 
 
 def warn_unless_fits(matrices: Tensor | WignerMatrices | ConvolutionMatrices, grid: Grid, out_grid: Grid) -> None:
-    given = [matrices] if isinstance(matrices, Tensor) else list(matrices._given().values())
+    given = [matrices] if isinstance(matrices, Tensor) else list(matrices.given().values())
     if not given or not all(readable(matrix) for matrix in given):
         return
     with torch.device("cpu"):
@@ -64,12 +64,12 @@ class _Held(torch.nn.Module, Generic[Group]):
     def __init__(self, given: Group | None, grid: Grid, out_grid: Grid, learned: Collection[str], tie: Tie) -> None:
         super().__init__()
         given = checked_matrices(given, self.kind, grid.ndim)
-        values = given._given()
+        values = given.given()
         self.ndim = grid.ndim
-        self.tie = {follower: leader for follower, leader in (tie or {}).items() if follower in self.kind._FIELDS}
-        for name in self.kind._FIELDS:
+        self.tie = {follower: leader for follower, leader in (tie or {}).items() if follower in self.kind.FIELDS}
+        for name in self.kind.FIELDS:
             if name not in self.tie and (name in values or name in learned or name in self.tie.values()):
-                classical = self.kind._classical(name, grid.ndim).to(torch.get_default_dtype())
+                classical = self.kind.classical_value(name, grid.ndim).to(torch.get_default_dtype())
                 # M3 mixes two positions, so it has no units.
                 matrix = SymplecticMatrix(values.get(name, classical), None if name == "coordinates" else grid)
                 self.add_module(name, matrix.requires_grad_(name in learned))
@@ -85,18 +85,18 @@ class _Held(torch.nn.Module, Generic[Group]):
 
     def group(self) -> Group:
         """The present values, in float64, for the operators."""
-        return self._assemble({name: matrix._exact() for name, matrix in self.matrices().items()})
+        return self._assemble({name: matrix.exact() for name, matrix in self.matrices().items()})
 
     def complete(self) -> Group:
         """The present values with no field left out."""
         values = {name: matrix() for name, matrix in self.matrices().items()}
         like = next(iter(values.values()), torch.empty(()))
         return self._assemble(
-            {name: self.kind._classical(name, self.ndim).to(like) for name in self.kind._FIELDS} | values
+            {name: self.kind.classical_value(name, self.ndim).to(like) for name in self.kind.FIELDS} | values
         )
 
     def _assemble(self, values: dict[str, Tensor]) -> Group:
-        return self.kind._trusted(values | {follower: values[leader] for follower, leader in self.tie.items()})
+        return self.kind.unchecked(values | {follower: values[leader] for follower, leader in self.tie.items()})
 
 
 class HeldConvolution(_Held[ConvolutionMatrices]):
@@ -104,7 +104,7 @@ class HeldConvolution(_Held[ConvolutionMatrices]):
 
     def __init__(self, given: ConvolutionMatrices | None, grid: Grid, learned: Collection[str], tie: Tie) -> None:
         super().__init__(given, grid, grid, learned, tie)
-        self.group()._check(grid.ndim)
+        self.group().check(grid.ndim)
 
 
 class HeldWigner(_Held[WignerMatrices]):

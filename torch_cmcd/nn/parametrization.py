@@ -28,7 +28,7 @@ class Symplectic(torch.nn.Module):
 
     def forward(self, coordinates: Tensor) -> Tensor:
         """The matrix at any real coordinates ``(..., 2N, 2N)``; zero is the base point."""
-        matrix = self._exact(coordinates)
+        matrix = self.exact(coordinates)
         dtype = coordinates.dtype if self.base is None else torch.promote_types(self.base.dtype, coordinates.dtype)
         return matrix.to(dtype).to(coordinates.device)
 
@@ -38,7 +38,7 @@ class Symplectic(torch.nn.Module):
         self.base = matrix.detach().clone() if matrix.is_floating_point() else matrix.to(torch.get_default_dtype())
         return torch.zeros_like(self.base)
 
-    def _exact(self, coordinates: Tensor) -> Tensor:
+    def exact(self, coordinates: Tensor) -> Tensor:
         if self.base is not None and surely_zero(coordinates):
             return polished(exact(self.base))
         step = chart(exact(coordinates))
@@ -64,6 +64,6 @@ class SymplecticMatrix(torch.nn.Module):
     def forward(self) -> Tensor:
         return self.chart(self.coordinates)
 
-    def _exact(self) -> Tensor:
+    def exact(self) -> Tensor:
         """The value in float64 whatever the module's dtype, since long chirps magnify its rounding."""
-        return self.chart._exact(self.coordinates)
+        return self.chart.exact(self.coordinates)

@@ -24,7 +24,7 @@ class _Transform(torch.nn.Module):
         if not isinstance(matrix, SymplecticMatrix):
             matrix = SymplecticMatrix(matrix, grid).requires_grad_(learn)
         self.matrix: SymplecticMatrix = matrix
-        value = self.matrix._exact().detach()
+        value = self.matrix.exact().detach()
         warn_unless_fits(inverse(value) if undo else value, grid, out_grid)
 
     def extra_repr(self) -> str:
@@ -57,7 +57,7 @@ class MetaplecticTransform(_Transform):
 
     def forward(self, signal: Tensor) -> Tensor:
         grid = signal_grid(signal, self.grid)
-        return transform(signal, self.matrix._exact(), grid, self.out_grid, unitary=self.unitary, undo=self.inverse)
+        return transform(signal, self.matrix.exact(), grid, self.out_grid, unitary=self.unitary, undo=self.inverse)
 
 
 class PartialMetaplecticTransform(_Transform):
@@ -79,4 +79,4 @@ class PartialMetaplecticTransform(_Transform):
 
     def forward(self, signal: Tensor) -> Tensor:
         grid = signal_grid(signal, self.grid)
-        return partial_transform(signal, self.matrix._exact(), grid, self.out_grid, self.axes, unitary=self.unitary)
+        return partial_transform(signal, self.matrix.exact(), grid, self.out_grid, self.axes, unitary=self.unitary)

@@ -15,51 +15,53 @@ class MatrixGroup:
     """Named matrices, of which any may be left at its classical value."""
 
     # Field -> the paper's symbol, and the classical value's blocks as multiples of the identity.
-    _FIELDS: ClassVar[dict[str, tuple[str, tuple[float, float, float, float]]]]
+    FIELDS: ClassVar[dict[str, tuple[str, tuple[float, float, float, float]]]]
 
     def __post_init__(self) -> None:
-        for name, matrix in self._given().items():
+        for name, matrix in self.given().items():
             check_symplectic(matrix, self._label(name))
 
     @classmethod
-    def _trusted(cls, matrices: dict[str, Tensor]) -> Self:
+    def unchecked(cls, matrices: dict[str, Tensor]) -> Self:
         """Build without the check of values, which would wait for the device."""
         group = object.__new__(cls)
-        for name in cls._FIELDS:
+        for name in cls.FIELDS:
             object.__setattr__(group, name, matrices.get(name))
         return group
 
     @classmethod
     def _label(cls, name: str) -> str:
-        return f"{cls.__name__}.{name} ({cls._FIELDS[name][0]})"
+        return f"{cls.__name__}.{name} ({cls.FIELDS[name][0]})"
 
     @classmethod
-    def _classical(cls, name: str, ndim: int, device: torch.device | None = None) -> Tensor:
+    def classical_value(cls, name: str, ndim: int, device: torch.device | None = None) -> Tensor:
         eye = torch.eye(ndim, dtype=torch.float64, device=device)
-        return from_blocks(*(factor * eye for factor in cls._FIELDS[name][1]))
+        return from_blocks(*(factor * eye for factor in cls.FIELDS[name][1]))
 
-    def _given(self) -> dict[str, Tensor]:
-        return {name: getattr(self, name) for name in self._FIELDS if getattr(self, name) is not None}
+    def given(self) -> dict[str, Tensor]:
+        """The fields that were not left out."""
+        return {name: getattr(self, name) for name in self.FIELDS if getattr(self, name) is not None}
 
-    def _check(self, ndim: int) -> None:
-        for name, matrix in self._given().items():
+    def check(self, ndim: int) -> None:
+        """Raise unless every given matrix suits functions of ``ndim`` variables."""
+        for name, matrix in self.given().items():
             check_symplectic(matrix, self._label(name), ndim)
 
-    def _resolve(self, ndim: int, like: Tensor) -> list[Tensor]:
+    def resolved(self, ndim: int, like: Tensor) -> list[Tensor]:
         """Every field, in order and in float64."""
-        given = self._given()
+        given = self.given()
         return [
-            exact(given[name], like) if name in given else self._classical(name, ndim, exact_device(like))
-            for name in self._FIELDS
+            exact(given[name], like) if name in given else self.classical_value(name, ndim, exact_device(like))
+            for name in self.FIELDS
         ]
 
-    def _surely_classical(self) -> bool:
+    def surely_classical(self) -> bool:
         """Whether a classical fast path gives the same values and loses no gradient."""
         return all(
             matrix.ndim == 2
             and not records_gradient(matrix)
-            and surely(exact(matrix) == self._classical(name, matrix.shape[-1] // 2, exact_device(matrix)))
-            for name, matrix in self._given().items()
+            and surely(exact(matrix) == self.classical_value(name, matrix.shape[-1] // 2, exact_device(matrix)))
+            for name, matrix in self.given().items()
         )
 
 
@@ -79,7 +81,7 @@ class WignerMatrices(MatrixGroup):
     right: Tensor | None = None
     coordinates: Tensor | None = None
 
-    _FIELDS: ClassVar = {
+    FIELDS: ClassVar = {
         "lag": ("M", (0, 1, -1, 0)),
         "left": ("M1", (1, 0, 0, 1)),
         "right": ("M2", (1, 0, 0, 1)),
@@ -154,7 +156,7 @@ class ConvolutionMatrices(MatrixGroup):
     kernel: Tensor | None = None
     output: Tensor | None = None
 
-    _FIELDS: ClassVar = {
+    FIELDS: ClassVar = {
         "signal": ("M4", (0, 1, -1, 0)),
         "kernel": ("M5", (0, 1, -1, 0)),
         "output": ("M6", (0, 1, -1, 0)),
@@ -164,22 +166,22 @@ class ConvolutionMatrices(MatrixGroup):
         super().__post_init__()
         self._check_rates()
 
-    def _check(self, ndim: int) -> None:
-        super()._check(ndim)
+    def check(self, ndim: int) -> None:
+        super().check(ndim)
         self._check_rates()
 
     def _check_rates(self) -> None:
         remedy = "The convolution needs B^-1 A: leave the matrix out, or use symplectic.fourier(), for no chirp."
-        for name, matrix in self._given().items():
+        for name, matrix in self.given().items():
             a, b, _, _ = blocks(matrix)
             # A block of pure rounding error, as in a rotation by pi, is a zero block.
             noise = 4 * torch.finfo(b.dtype).eps * a.abs().amax(-1, keepdim=True) if b.is_floating_point() else 0
             if readable(b):
                 check_invertible(b * (b.abs() > noise), f"The block B of {self._label(name)}", remedy)
 
-    def _rates(self, ndim: int, like: Tensor) -> list[Tensor]:
+    def chirp_rates(self, ndim: int, like: Tensor) -> list[Tensor]:
         """``B^-1 A`` of every field."""
-        return [invert(b) @ a for a, b, _, _ in map(blocks, self._resolve(ndim, like))]
+        return [invert(b) @ a for a, b, _, _ in map(blocks, self.resolved(ndim, like))]
 
     @classmethod
     def conventional(cls) -> Self:
