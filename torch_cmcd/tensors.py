@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+from torch._subclasses import FakeTensor
 from torch.autograd import forward_ad
 
 
@@ -28,20 +29,38 @@ def exact(tensor: Tensor, like: Tensor | None = None) -> Tensor:
     return tensor.to(exact_device(tensor if like is None else like)).double()
 
 
+def moved(tensor: Tensor, like: Tensor) -> Tensor:
+    """``tensor.to(like)`` in two steps, so that float64 never meets a device that has none."""
+    if like.dtype in (torch.float64, torch.complex128):
+        return tensor.to(like.device).to(like.dtype)
+    return tensor.to(like.dtype).to(like.device)
+
+
 def constants(values: Sequence[float], like: Tensor) -> Tensor:
     """A float64 vector, filled on the device because a copy from the host would wait for it."""
     return torch.stack([torch.full((), v, dtype=torch.float64, device=exact_device(like)) for v in values])
 
 
+def tracing() -> bool:
+    """Whether operations are being recorded or faked, so that no value may steer them or outlive the call."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return True
+    modes = torch._C._TorchDispatchModeKey
+    return any(torch._C._get_dispatch_mode(key) is not None for key in (modes.FAKE, modes.PROXY))
+
+
 def readable(tensor: Tensor) -> bool:
-    """Whether the tensor has values at all, as it has not on the meta device or while being compiled."""
-    return not (torch.compiler.is_compiling() or tensor.is_meta)
+    """Whether the tensor has values to read: it is not being traced, on the meta device, fake or under `vmap`."""
+    if tracing():
+        return False
+    plain = torch.func.debug_unwrap(tensor)
+    return not (plain.is_meta or isinstance(plain, FakeTensor) or plain.ndim > tensor.ndim)
 
 
 def on_host(tensor: Tensor) -> bool:
     """Whether the tensor is plain memory on the CPU: not on a device, traced, or wrapped by `torch.func`."""
     return (
-        readable(tensor)
+        not tracing()
         and tensor.device.type == "cpu"
         and type(tensor) in (Tensor, torch.nn.Parameter)
         and torch.func.debug_unwrap(tensor) is tensor

@@ -31,18 +31,8 @@ def test_chunks_change_neither_values_nor_gradients(build, monkeypatch):
 def test_a_large_batch_equals_its_rows():
     signal = torch.randn(3, 12, 256, dtype=torch.complex64)
     result = F.wigner_ville(signal)
-    assert result.nbytes > memory._RECYCLED_BYTES
+    assert result.nbytes > memory._CPU_CHUNK_BYTES
     assert_close(result[2, 7], F.wigner_ville(signal[2, 7]))
-
-
-def test_memory_is_reused_only_once_no_view_of_it_is_left():
-    first, second = torch.randn(2, 36, 256, dtype=torch.complex64)
-    row = F.wigner_ville(first)[0].numpy()
-    address = row.ctypes.data
-    other = F.wigner_ville(second)
-    assert_close(torch.from_numpy(row), F.wigner_ville(first[0]))
-    del row
-    assert F.wigner_ville(second).data_ptr() == address != other.data_ptr()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from ..grid import Grid, joined, resized
 from ..tensors import exact_device
 from .chirps import along, phasor
 from .memory import in_chunks
-from .pipeline import zero_pad
+from .pipeline import series_periods, zero_pad
 
 
 def wigner_grid(grid: Grid) -> Grid:
@@ -22,11 +22,14 @@ def half_steps(signal: Tensor, ndim: int) -> Tensor:
     """The samples with band-limited midpoints after each: 2n values an axis, zero outside the grid."""
     if signal.numel() == 0:  # FFT libraries reject empty batches
         return signal.repeat(*[1] * (signal.ndim - ndim), *[2] * ndim)
-    for dim in range(-ndim, 0):
+    # The periods are those of the general path, so that the two interpolate alike.
+    for dim, period in enumerate(series_periods(signal.shape[-ndim:], 2), -ndim):
         n = signal.shape[dim]
-        cycles = torch.fft.fftfreq(2 * n, 2.0, dtype=torch.float64, device=exact_device(signal))
-        delay = along(phasor(cycles, signal) * (cycles.abs() < 0.25 - 0.1 / n).to(signal.device), dim + ndim, ndim)
-        midpoints = torch.fft.ifft(torch.fft.fft(signal, n=2 * n, dim=dim) * delay, dim=dim).narrow(dim, 0, n - n % 2)
+        cycles = torch.fft.fftfreq(period, 2.0, dtype=torch.float64, device=exact_device(signal))
+        below_nyquist = (cycles.abs() < 0.25 - 0.2 / period).to(signal.device)
+        delay = along(phasor(cycles, signal) * below_nyquist, dim + ndim, ndim)
+        spectrum = torch.fft.fft(signal, n=period, dim=dim) * delay
+        midpoints = torch.fft.ifft(spectrum, dim=dim).narrow(dim, 0, n - n % 2)
         signal = torch.stack([signal, zero_pad(midpoints, dim, 0, n % 2)], dim).flatten(dim - 1, dim)
     return signal
 

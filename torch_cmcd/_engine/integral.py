@@ -19,7 +19,7 @@ from ..symplectic.algebra import invert
 from ..symplectic.factorisation import Shear, determinant, eliminate, factorise
 from ..tensors import complex_dtype, constants, real_dtype, surely, surely_zero
 from .chirps import chirp_cycles, linear_form, open_mesh, phasor, spread
-from .pipeline import Pipeline, fast_length, zero_pad
+from .pipeline import Pipeline, fast_length, series_periods, zero_pad
 
 # A lattice step below this, in natural units, is too small to shear by and is followed to first order instead.
 _FLAT = 1e-6
@@ -105,8 +105,7 @@ def plan_integral(
 
 def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear], room: int) -> Grid:
     """Add the steps from samples to the sheared Fourier series; returns its frequencies, in natural units."""
-    ndim, longest = len(shape), max(shape)
-    periods = [2 * math.ceil(room / 2 * math.sqrt(n * longest)) for n in shape]
+    ndim, periods = len(shape), series_periods(shape, room)
     series = Grid([period + 1 for period in periods], [n**0.5 / p for n, p in zip(shape, periods, strict=True)])
     for axis, period in enumerate(periods):
         steps.add(partial(_centred_spectrum, dim=axis - ndim, period=period))

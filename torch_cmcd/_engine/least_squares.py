@@ -6,6 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ..tensors import exact_device
+
 _MAX_STEPS = 400
 
 
@@ -22,7 +24,8 @@ def least_squares(forward: Callable[[Tensor], Tensor], target: Tensor, size: int
     eps = torch.finfo(target.dtype).eps
 
     def slope(point: Tensor, goal: Tensor, *, graph: bool) -> tuple[Tensor, Tensor]:
-        misfit = torch.view_as_real(forward(torch.view_as_complex(point)) - goal).square().sum(dtype=torch.float64)
+        squares = torch.view_as_real(forward(torch.view_as_complex(point)) - goal).square()
+        misfit = squares.to(exact_device(goal)).sum(dtype=torch.float64)
         return misfit.detach(), torch.autograd.grad(misfit, point, create_graph=graph)[0]
 
     with torch.inference_mode(False), torch.enable_grad():

@@ -21,6 +21,11 @@ def fast_length(n: int) -> int:
     return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
+def series_periods(shape: Sequence[int], room: int) -> list[int]:
+    """Per axis, the samples after which a Fourier series repeats: ``room`` times the longest axis, in natural units."""
+    return [2 * math.ceil(room / 2 * math.sqrt(n * max(shape))) for n in shape]
+
+
 def zero_pad(signal: Tensor, dim: int, before: int, after: int) -> Tensor:
     """Pad one axis, counted from the end; a negative amount crops."""
     return torch.nn.functional.pad(signal, (0, 0) * (-dim - 1) + (before, after))

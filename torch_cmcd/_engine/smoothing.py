@@ -8,7 +8,7 @@ from torch import Tensor
 from .. import kernels
 from ..grid import Grid, halves, joined, resized
 from ..symplectic import identity
-from ..tensors import constants, exact_device, on_host
+from ..tensors import constants, exact_device, moved, on_host
 from .chirps import open_mesh, phasor
 from .classical import centred_fft, correlation, half_steps, wigner_grid
 from .memory import TOO_LARGE, check_fits, in_chunks
@@ -40,7 +40,7 @@ def cohen(signal: Tensor, other: Tensor, kernel: kernels.Kernel, grid: Grid, out
     check_fits("The kernel's working array", work.shape, signal.dtype, TOO_LARGE)
     if ndim == 1 and on_default and other is signal and type(kernel) in _EVEN:
         return _real_cohen(signal, kernel, grid)
-    response = time_response(kernel, period, open_mesh(work_lags, signal)).to(signal.dtype).to(signal.device)
+    response = moved(time_response(kernel, period, open_mesh(work_lags, signal)), signal)
     times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
     lag_sum = _plan_lag_sum(work_lags, out_frequencies, signal)
 
@@ -103,7 +103,7 @@ def _even_response(kernel: kernels.Kernel, grid: Grid, like: Tensor) -> Tensor:
     wrapped = torch.cat([zero_pad(weights, -1, 0, period - 2 * reach + 1), weights[:, 1:].flip(-1)], -1)
     # Alternating signs move zero frequency to the middle of the last FFT's output.
     scale = (1 - index[:lags, None] % 2 * 2) * (spacing / period)
-    return torch.fft.fft(wrapped * scale).to(like.dtype).to(like.device)
+    return moved(torch.fft.fft(wrapped * scale), like)
 
 
 def _support(sizes: Tensor, eps: float) -> int:

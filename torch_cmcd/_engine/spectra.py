@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..grid import Grid, halves, resized
 from ..kernels import Kernel
-from ..tensors import surely_zero
+from ..tensors import moved, surely_zero
 from .chirps import chirp, phasor
 from .memory import TOO_LARGE, check_fits
 from .pipeline import Pipeline, fast_length, fft_mesh
@@ -40,7 +40,7 @@ def kernel_response(kernel: Kernel, rate: Tensor, plane: Grid, like: Tensor) -> 
     check_fits("The kernel's working array", padded.shape, like.dtype, TOO_LARGE)
     period, band = halves(padded)
     response = time_response(kernel, period, [-lag for lag in fft_mesh(band, like)])
-    return rechirped(response.to(like.dtype).to(like.device), rate, plane)
+    return rechirped(moved(response, like), rate, plane)
 
 
 def rechirped(response: Tensor, rate: Tensor, grid: Grid) -> Tensor:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
 from .._engine.inputs import (
@@ -19,6 +20,7 @@ from .._engine.spectra import apply_response, kernel_response
 from ..grid import Grid, halves, joined, resized
 from ..kernels import Kernel
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from ..tensors import readable, surely
 from .convolution import convolve
 from .wigner import distribution
 
@@ -57,7 +59,10 @@ def cmcd(
     wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
     convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * grid.ndim)
     pair = signal_pair(signal, other, grid, analytic)
-    return smoothed(*pair, as_kernel(kernel), wigner, convolution, grid, plane_grid(grid, out_grid))
+    # The matrices have just been read for their check, so one more look costs no further wait.
+    classical = wigner.is_classical(signal) & convolution.is_classical(signal)
+    possible, out_grid = not readable(classical) or bool(classical), plane_grid(grid, out_grid)
+    return smoothed(*pair, as_kernel(kernel), wigner, convolution, grid, out_grid, may_be_classical=possible)
 
 
 def smoothed(
@@ -69,23 +74,42 @@ def smoothed(
     grid: Grid,
     out_grid: Grid,
     lags: Sequence[int] | None = None,
+    *,
+    may_be_classical: bool,
 ) -> Tensor:
     """The CMCD of complex signals, unchecked."""
-    ndim = grid.ndim
-    batch = batch_shape({"signal": signal, "other": other}, ndim, wigner.given() | convolution.given())
+    given = wigner.given() | convolution.given()
+    batch = batch_shape({"signal": signal, "other": other}, grid.ndim, given)
     check_fits("A Cohen distribution", (*batch, *out_grid.shape), signal.dtype, TOO_LARGE)
     if isinstance(kernel, Tensor):
         signal_grid(kernel, out_grid, "kernel")
         return convolve(distribution(signal, other, wigner, grid, out_grid, lags), kernel, convolution, out_grid)
 
-    if wigner.surely_classical() and convolution.surely_classical():
+    classical = wigner.is_classical(signal) & convolution.is_classical(signal)
+    if not given or (may_be_classical and surely(classical)):
         return cohen(signal, other, kernel, grid, out_grid)
+    values = _general(signal, other, kernel, wigner, convolution, grid, out_grid, lags)
+    if not may_be_classical or surely(~classical):
+        return values
+    # The two paths sample the kernel differently, so where the values cannot be seen the device must choose.
+    return torch.where(classical.to(signal.device), cohen(signal, other, kernel, grid, out_grid), values)
 
+
+def _general(
+    signal: Tensor,
+    other: Tensor,
+    kernel: Kernel,
+    wigner: WignerMatrices,
+    convolution: ConvolutionMatrices,
+    grid: Grid,
+    out_grid: Grid,
+    lags: Sequence[int] | None,
+) -> Tensor:
     # Cross terms oscillate in x at up to twice the signal's band. For N > 1 the finer grid is left to the caller.
     positions, frequencies = halves(out_grid)
-    finer = 2 if ndim == 1 else 1
+    finer = 2 if grid.ndim == 1 else 1
     plane = joined(resized(positions, finer=finer), frequencies)
-    signal_rate, kernel_rate, output_rate = convolution.chirp_rates(2 * ndim, signal)
+    signal_rate, kernel_rate, output_rate = convolution.chirp_rates(plane.ndim, signal)
     response = kernel_response(kernel, kernel_rate, plane, signal)
     values = distribution(signal, other, wigner, grid, plane, lags)
     result = apply_response(values, response, signal_rate, output_rate, plane)

@@ -14,7 +14,7 @@ from ..kernels import Kernel
 from ..symplectic.algebra import blocks, from_blocks, inverse, invert
 from ..symplectic.factorisation import determinant
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from ..tensors import complex_dtype, readable
+from ..tensors import complex_dtype, moved, readable
 
 
 def reconstruct(
@@ -52,7 +52,7 @@ def reconstruct(
     product = transform(plain, lag, frequencies, origin, undo=True).flatten(-ndim)[..., 0]
     stretch = from_blocks(b3.mT, 0 * b3, 0 * b3, invert(b3))
     scaled = transform(product, inverse(left) @ stretch, positions, grid)
-    scaled = scaled * spread(determinant(b3).abs().sqrt(), ndim).to(scaled.dtype).to(scaled.device)
+    scaled = scaled * moved(spread(determinant(b3).abs().sqrt(), ndim), scaled)
     square = transform(scaled, right, grid, origin)
     # By Moyal's formula, the norm of the distribution is the energy of the signal.
     mean_power = plain.flatten(-2 * ndim).norm(dim=-1) * out_grid.cell**0.5 / (grid.cell * math.prod(grid.shape))

@@ -16,7 +16,7 @@ from .._engine.pipeline import Pipeline, product_through
 from ..grid import Grid, halves
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
-from ..tensors import constants, exact_device, real_dtype
+from ..tensors import constants, exact_device, real_dtype, surely
 
 
 def metaplectic_wigner(
@@ -64,7 +64,7 @@ def distribution(
     ndim = grid.ndim
     batch = batch_shape({"signal": signal, "other": other}, ndim, wigner.given())
     check_fits("A Wigner distribution", (*batch, *out_grid.shape), signal.dtype, TOO_LARGE)
-    if wigner.surely_classical() and out_grid == wigner_grid(grid):
+    if out_grid == wigner_grid(grid) and (not wigner.given() or surely(wigner.is_classical(signal))):
         real = ndim == 1 and other is signal
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 

@@ -14,6 +14,7 @@ from .._engine.pipeline import fft_mesh, zero_pad
 from .._engine.responses import sample_kernel
 from ..grid import Grid
 from ..kernels import Kernel
+from ..tensors import moved
 
 
 def windowed_grid(grid: Grid, *, max_lag: int, hop: int) -> Grid:
@@ -57,7 +58,7 @@ def windowed(signal: Tensor, kernel: Kernel, grid: Grid, max_lag: int, hop: int,
     check_fits("The kernel's window", taps.shape, signal.dtype, "Use a smaller max_lag or a narrower kernel")
     doppler, lag = fft_mesh(taps, signal)[0], open_mesh(taps, signal)[1]
     # The first lag has no partner of the other sign, and would make real distributions complex.
-    response = zero_pad(sample_kernel(kernel, [doppler, lag])[:, 1:], -1, 1, 0).to(signal.dtype).to(signal.device)
+    response = moved(zero_pad(sample_kernel(kernel, [doppler, lag])[:, 1:], -1, 1, 0), signal)
     weights = torch.fft.fftshift(torch.fft.ifft(response, dim=0), 0) * grid.cell
 
     margin, first = max_lag + reach, 2 * (grid.shape[0] // 2 % hop)

@@ -62,7 +62,7 @@ def fit_filter(
     noisy, clean = noisy[order], clean[order]
 
     model = CMCDFilter(grid, wigner, convolution, learn=False, tie=tie, sample_rate=sample_rate)
-    model.to(noisy.device, noisy.real.dtype)
+    model.to(noisy.real.dtype).to(noisy.device)
     if len(noisy) < FEWEST_PAIRS:
         warnings.warn(
             f"A filter fitted to {len(noisy)} pair(s) mostly repeats their noise, and no matrix is learned from fewer "
@@ -86,7 +86,8 @@ def rebuilt(
         warnings.filterwarnings("ignore", "With these matrices")  # Held-out error judges learned ones.
         groups = wigner or model.wigner.group(), convolution or model.convolution.group()
         tie = model.settings()["tie"]
-        return CMCDFilter(model.grid, *groups, learn=learn, tie=tie, sample_rate=model.sample_rate).to(model.kernel)
+        fresh = CMCDFilter(model.grid, *groups, learn=learn, tie=tie, sample_rate=model.sample_rate)
+        return fresh.to(model.kernel.dtype).to(model.kernel.device)
 
 
 def _learn_matrices(
@@ -113,7 +114,7 @@ def _learn_matrices(
         if _clearly_less(tried := errors(candidate), least):
             model, least = candidate, tried
 
-    if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group().surely_classical():
+    if _free_pair(model.wigner, {"left", "right"}, learned) and model.convolution.group().is_classical(noisy):
         consider(rebuilt(model, search_channel(*training, model.grid, generator)))
         if len(learned) == 1:  # The tied pair, which the search has settled.
             return model

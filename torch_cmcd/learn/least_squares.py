@@ -62,7 +62,7 @@ def oracle_filter(
     noisy, clean, grid = checked_pair(noisy, clean, grid)
     if len(noisy) != 1:
         raise ValueError(f"The oracle is for one signal, not {len(noisy)}. To learn from several, use fit_filter.")
-    model = CMCDFilter(grid, wigner, convolution, learn=False).to(noisy.device, noisy.real.dtype)
+    model = CMCDFilter(grid, wigner, convolution, learn=False).to(noisy.real.dtype).to(noisy.device)
     return wiener_hopf(model, [(noisy, clean)], regularisation=0)
 
 

@@ -14,6 +14,7 @@ from ..grid import Grid, natural_units
 from ..nn import CMCDFilter, SymplecticMatrix
 from ..symplectic.algebra import chart
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from ..tensors import exact
 from .least_squares import REGULARISATION, minimise
 from .losses import energy
 from .pairs import batch_rows
@@ -113,7 +114,7 @@ def polish(model: CMCDFilter, noisy: Tensor, clean: Tensor, steps: int, generato
         whole = energy(wigner_ville(clean[rows], model.grid)).sum() * power.numel()
         if whole > 0 and power.any():
             optimiser.zero_grad()
-            (-_explained(torch.complex(real, imaginary), power) / whole.to(power)).backward(inputs=parameters)
+            (-_explained(torch.complex(real, imaginary), power) / exact(whole)).backward(inputs=parameters)
             optimiser.step()
             schedule.step()
     model.zero_grad()

@@ -24,7 +24,7 @@ from ..functional.wigner import distribution
 from ..functional.windowed import half_steps_of, windowed
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from ..tensors import real_dtype
+from ..tensors import readable, real_dtype
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
 
 
@@ -69,6 +69,8 @@ class CMCD(_OnPlane, HasConvolution):
     a ``torch.nn.Parameter``; the layer keeps a copy, as real and imaginary parts, in ``kernel``.
     """
 
+    starts_classical = True  # For layers that version 0.1 pickled.
+
     def __init__(
         self,
         kernel: Tensor | KernelFunction,
@@ -85,6 +87,9 @@ class CMCD(_OnPlane, HasConvolution):
         super().__init__(wigner, grid, out_grid, learned, tie)
         self.convolution = HeldConvolution(convolution, self.out_grid, learned, tie)
         self.analytic = analytic
+        like = next(self.parameters(), torch.empty(()))
+        classical = self.wigner.group().is_classical(like) & self.convolution.group().is_classical(like)
+        self.starts_classical = not learned and (not readable(classical) or bool(classical))
         held = as_kernel(kernel)
         if isinstance(held, Tensor):
             signal_grid(held, self.out_grid, "kernel")
@@ -96,7 +101,8 @@ class CMCD(_OnPlane, HasConvolution):
         pair = signal_pair(signal, other, signal_grid(signal, self.grid), self.analytic)
         kernel = from_parts(self.kernel, pair[0]) if isinstance(self.kernel, Tensor) else self.kernel
         matrices = self.wigner.group(), self.convolution.group()
-        return smoothed(*pair, kernel, *matrices, self.grid, self.out_grid, self.wigner.lags)
+        lags, possible = self.wigner.lags, self.starts_classical
+        return smoothed(*pair, kernel, *matrices, self.grid, self.out_grid, lags, may_be_classical=possible)
 
 
 class Synthesis(_OnPlane):

@@ -18,7 +18,7 @@ from ..functional import wigner_grid, wigner_ville
 from ..functional.wigner import distribution
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
-from ..tensors import exact
+from ..tensors import exact, moved
 from .distributions import from_parts
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
 
@@ -108,7 +108,8 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         real, imaginary, power = statistics
         power = power + regularisation * power.mean()
         response = torch.complex(real, imaginary) / torch.where(power > 0, power, 1)
-        self.kernel.copy_(torch.view_as_real(rechirped(response, -self._rates(response)[1], self.out_grid)))
+        response = rechirped(response, -self._rates(response)[1], self.out_grid)
+        self.kernel.copy_(moved(torch.view_as_real(response), self.kernel))
         return self
 
     def settings(self) -> dict[str, Any]:

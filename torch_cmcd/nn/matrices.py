@@ -13,7 +13,7 @@ from .._engine.lags import lags_for
 from ..functional.sampling import grid_fit
 from ..grid import Grid
 from ..symplectic.matrices import ConvolutionMatrices, MatrixGroup, WignerMatrices
-from ..tensors import readable
+from ..tensors import moved, readable
 from .parametrization import SymplecticMatrix
 
 Learn = bool | str | Collection[str]
@@ -75,7 +75,7 @@ class _Held(torch.nn.Module, Generic[Group]):
                 self.add_module(name, matrix.requires_grad_(name in learned))
         for follower, leader in self.tie.items():
             start = self.get_submodule(leader).get_buffer("chart.base")
-            if follower in values and readable(start) and not torch.allclose(values[follower].to(start), start):
+            if follower in values and readable(start) and not torch.allclose(moved(values[follower], start), start):
                 raise ValueError(f"{follower!r} is tied to {leader!r} but was given another value. Leave it out.")
         with torch.no_grad():
             warn_unless_fits(cast(WignerMatrices | ConvolutionMatrices, self.group()), grid, out_grid)
@@ -92,7 +92,7 @@ class _Held(torch.nn.Module, Generic[Group]):
         values = {name: matrix() for name, matrix in self.matrices().items()}
         like = next(iter(values.values()), torch.empty(()))
         return self._assemble(
-            {name: self.kind.classical_value(name, self.ndim).to(like) for name in self.kind.FIELDS} | values
+            {name: moved(self.kind.classical_value(name, self.ndim), like) for name in self.kind.FIELDS} | values
         )
 
     def _assemble(self, values: dict[str, Tensor]) -> Group:

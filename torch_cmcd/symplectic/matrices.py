@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from ..tensors import exact, exact_device, readable, records_gradient, surely
+from ..tensors import exact, exact_device, readable, records_gradient
 from .algebra import blocks, check_invertible, check_symplectic, from_blocks, invert
 from .constructors import as_real
 
@@ -55,14 +55,13 @@ class MatrixGroup:
             for name in self.FIELDS
         ]
 
-    def surely_classical(self) -> bool:
-        """Whether a classical fast path gives the same values and loses no gradient."""
-        return all(
-            matrix.ndim == 2
-            and not records_gradient(matrix)
-            and surely(exact(matrix) == self.classical_value(name, matrix.shape[-1] // 2, exact_device(matrix)))
-            for name, matrix in self.given().items()
-        )
+    def is_classical(self, like: Tensor) -> Tensor:
+        """Whether a classical path may stand in, losing no batch axis or gradient. A tensor, so that nothing waits."""
+        given, device = self.given(), exact_device(like)
+        verdict = torch.full((), all(m.ndim == 2 and not records_gradient(m) for m in given.values()), device=device)
+        for name, matrix in given.items():
+            verdict = verdict & (exact(matrix, like) == self.classical_value(name, matrix.shape[-1] // 2, device)).all()
+        return verdict
 
 
 @dataclass(frozen=True, eq=False)
