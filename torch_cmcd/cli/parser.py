@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"torch-cmcd: error: {message} (see {self.prog} --help)\n")
 
@@ -33,7 +33,7 @@ _INDEX = _number("a whole number of at least 0", lambda value: value >= 0, int)
 
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviations: a flag added later would break the scripts that use them.
-    parser = _Parser(
+    parser = Parser(
         prog="torch-cmcd", description="Metaplectic time-frequency analysis and denoising.", allow_abbrev=False
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

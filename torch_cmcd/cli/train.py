@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from .messages import describe
-from .parser import _Parser
+from .parser import Parser
 
 _EPILOG = """\
 Any other argument overrides a key of the config:
@@ -39,7 +39,7 @@ def run(argv: list[str]) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="torch-cmcd train",
         description="Train a filter from a config file.",
         epilog=_EPILOG,

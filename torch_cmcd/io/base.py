@@ -44,11 +44,11 @@ class SignalFile(ABC):
         self.paired = options.iq  # Whether the stored channels are real and imaginary parts in turn.
 
     @abstractmethod
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
         """The stored channels, as single or double precision."""
 
     @abstractmethod
-    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         """Write a copy of the file with new stored channels."""
 
     @property
@@ -61,7 +61,7 @@ class SignalFile(ABC):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop` of every channel, all finite."""
-        block = self._read(start, stop)
+        block = self.read_stored(start, stop)
         finite = np.isfinite(block)
         if not finite.all():
             sample, channel = np.argwhere(~finite.T)[0]
@@ -74,7 +74,7 @@ class SignalFile(ABC):
 
     def write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         """Write a copy of the file in which consecutive `(channels, n)` blocks replace the signal."""
-        self._write(path, self.unpaired(blocks))
+        self.write_stored(path, self.unpaired(blocks))
 
     def unpaired(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The blocks as stored channels."""

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .archives import NpzFile
-from .arrays import IQ_FORMATS, IQFile, NpyFile, write_npy
+from .arrays.matlab import MatFile
+from .arrays.npy import NpyFile, write_npy
+from .arrays.npz import NpzFile
 from .atomic import atomic_output
-from .audio import AUDIO_FORMATS, AudioFile, write_audio
+from .audio.libsndfile import AUDIO_FORMATS, AudioFile, write_audio
 from .base import ReadOptions, SignalFile
-from .matlab import MatFile
-from .text import TextFile
+from .radio.raw import IQ_FORMATS, IQFile
+from .tables.csv import TextFile
 
 _READERS: dict[str, Callable[[Path, ReadOptions, ExitStack], SignalFile]] = {
     **dict.fromkeys(AUDIO_FORMATS, AudioFile),

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import DiskArray
-from .base import spans
+from ..base import spans
+from ..disk import DiskArray
 from .cells import COMMENT_MARKS, PADDING, detect_dialect, detect_encoding, has_content, rows
 
 _SAMPLE_ROWS = 2000

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .arrays import DiskArray
-from .base import BLOCK, ReadOptions, SignalFile, clipped, spans, truncated
+from ..base import BLOCK, ReadOptions, SignalFile, clipped, spans, truncated
+from ..disk import DiskArray
 from .headers import missing_bytes, ogg_is_cut, wav_encoding
 
 # Each format's container, and its encoding for a signal whose own does not fit in it.
@@ -78,13 +78,13 @@ class AudioFile(SignalFile):
             raise truncated(self.sound.frames - self.length, "samples")
         return DiskArray(path, np.dtype(self.dtype), (self.length, self.stored_channels))
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
         if self.decoded:
             return self.decoded.read(start, stop)
         self.sound.seek(start)
         return np.ascontiguousarray(self.sound.read(stop - start, self.dtype, always_2d=True).T)
 
-    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         container, endian = self.sound.format, self.sound.endian
         if (container, endian) == ("WAVEX", "BIG"):  # libsndfile reads this but writes it with the plain header only.
             container = "WAV"

@@ -11,10 +11,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from .archives import choose_signal, find_sample_rate
-from .arrays import DiskArray, put, representable
-from .axes import time_axis
-from .base import BLOCK, ReadOptions, SignalFile, spans, truncated
+from ..axes import time_axis
+from ..base import BLOCK, ReadOptions, SignalFile, spans, truncated
+from ..disk import DiskArray, put, representable
+from .variables import choose_signal, find_sample_rate
 
 # Codes of the format. An array's class says what its values are; whole-numbered doubles may be stored as integers.
 _CLASSES = {6: "f8", 7: "f4", 8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13: "u4", 14: "i8", 15: "u8"}
@@ -142,12 +142,12 @@ class MatFile(SignalFile):
                 parts.append(DiskArray(path, dtype, variable.shape, axis, offset, "F"))
         return self.unpacked.setdefault(name, parts)
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
         precision = np.result_type(self.variable.dtype, np.float32)
         parts = np.stack([part.read(start, stop) for part in self.parts], -1).astype(precision, copy=False)
         return (parts.view(np.result_type(precision, np.complex64)) if len(self.parts) == 2 else parts)[..., 0]
 
-    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         old = self.variable
         with self._new_variable(blocks).open("rb") as plain, path.open("wb") as target:
             pieces = iter(lambda: plain.read(BLOCK), b"")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import DiskArray
-from .axes import FEW_CHANNELS, Clock, is_time_name, time_axis, unit_in_seconds
-from .base import ReadOptions, SignalFile
+from ..axes import FEW_CHANNELS, Clock, is_time_name, time_axis, unit_in_seconds
+from ..base import ReadOptions, SignalFile
+from ..disk import DiskArray
 from .table import Table
 
 _PARTS = {"re": "im", "real": "imag", "i": "q", "inphase": "quadrature"}
@@ -112,11 +112,11 @@ class TextFile(SignalFile):
         self.series = order
         return True
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
         block = self.array.read(start, stop)[self.series]
         return block if self.is_complex else block.real.copy()
 
-    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         values = self.array.rewrite(self.scratch(), self._merged(blocks))
         self.table.write(path, DiskArray(values.path, values.dtype, values.shape))
 

@@ -1,55 +1,17 @@
-"""Files of named variables: which is the signal and which gives its rate. NumPy's .npz is the plain case."""
+"""NumPy's .npz archives."""
 
-import math
 import shutil
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from .arrays import NpyFile, npy_header
-from .axes import Clock, is_time_name, unit_in_seconds
-from .base import ReadOptions, SignalFile
-
-Shapes = dict[str, tuple[int, ...]]
-
-_RATE_NAMES = {"fs", "sr", "rate", "samplerate", "samplingrate", "samplingfrequency"}
-
-
-def choose_signal(shapes: Shapes, wanted: str | None) -> str:
-    """The variable that holds the signal, among the numeric ones."""
-    arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
-    signals = [name for name in arrays if not is_time_name(name)] or arrays
-    if wanted in arrays:
-        return str(wanted)
-    if wanted is None and len(signals) == 1:
-        return signals[0]
-    if not arrays:
-        raise ValueError("the file holds no numeric array; structures, cells and pickled objects are not opened")
-    problem = "the signal could be any of several arrays" if wanted is None else f"there is no array {wanted!r}"
-    listing = ", ".join(f"{name} {shapes[name]}" for name in arrays)
-    raise ValueError(f"{problem}: choose with --variable among {listing}")
-
-
-def find_sample_rate(shapes: Shapes, signal: str, length: int, load: Callable[[str], np.ndarray]) -> float | None:
-    """The rate from a scalar named like `fs`, or else from a vector of times."""
-    for name, shape in shapes.items():
-        if math.prod(shape) == 1 and name.lower().replace("_", "") in _RATE_NAMES:
-            rate = float(load(name).real.item())
-            if 0 < rate < math.inf:
-                return rate
-    for name, shape in shapes.items():
-        if name != signal and is_time_name(name) and math.prod(shape) == length:
-            return _rate_of_times(name, load, length)
-    return None
-
-
-def _rate_of_times(name: str, load: Callable[[str], np.ndarray], length: int) -> float | None:
-    clock = Clock(lambda start, stop: load(name).reshape(-1)[start:stop].real.astype(float), length)
-    return clock.sample_rate(unit_in_seconds(name))
+from ..base import ReadOptions, SignalFile
+from .npy import NpyFile, npy_header
+from .variables import Shapes, choose_signal, find_sample_rate
 
 
 class NpzFile(SignalFile):
@@ -89,10 +51,10 @@ class NpzFile(SignalFile):
     def _map(self, name: str) -> np.ndarray:
         return np.load(self._unpack(name), mmap_mode="r", allow_pickle=False)
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
         return self.member.array.read(start, stop)
 
-    def _write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         signal = self.member.array.rewrite(self.scratch(), blocks).path
         with zipfile.ZipFile(path, "w") as archive:
             for old in self.archive.infolist():

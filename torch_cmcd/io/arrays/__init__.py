@@ -1,0 +1,1 @@
+"""Arrays and files of named variables."""

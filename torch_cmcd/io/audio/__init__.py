@@ -1,0 +1,1 @@
+"""Audio: a file for each format, and what several of them share."""
