@@ -1,10 +1,12 @@
 """`torch-cmcd train`. Lightning loads only once the first arguments are parsed, so that `--help` answers at once."""
 
 import argparse
+import locale
 import logging
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 from .messages import describe
 from .parser import Parser
@@ -55,28 +57,49 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _find(name: str) -> Path:
+def _find(name: str) -> Path | str:
     """The file, or else the stock config called `NAME`, `NAME.yaml` or `configs/NAME.yaml`."""
     path, stock = Path(name), stock_configs()
     if path.is_file():
-        return _checked(path)
+        return _as_argument(path)
     if path.stem in stock and path.suffix in ("", ".yaml") and path.parent in (Path(), Path("configs")):
         return stock[path.stem]
     raise FileNotFoundError(f"there is no config {name}: give a YAML file or one of: {', '.join(stock)}")
 
 
-def _checked(path: Path) -> Path:
-    """The parser would not say which file is at fault."""
+def _as_argument(path: Path) -> Path | str:
+    """The parser reads files in the locale's encoding alone, so it is given any other config as text."""
     import yaml
 
+    text, keys = _load(path)
+    if path.read_bytes().decode(locale.getencoding(), "replace") == text:
+        return path
+    for section in ("model", "data"):  # These may name a file, from the config's folder.
+        if isinstance(keys.get(section), str) and (part := path.parent / keys[section]).is_file():
+            keys[section] = _load(part)[1]
+    return yaml.safe_dump(keys, sort_keys=False)
+
+
+def _load(path: Path) -> tuple[str, dict[str, Any]]:
+    """The text and keys of a config. The parser would not say which file is at fault."""
+    import yaml
+
+    from ..io.characters import read_text
+
     try:
-        keys = yaml.safe_load(path.read_bytes())
-    except yaml.YAMLError as error:
+        text, code_page = read_text(path)
+        keys = yaml.safe_load(text)
+    except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         raise ValueError(f"{path} is not valid YAML" + (f" near line {mark.line + 1}" if mark else "")) from error
     if not isinstance(keys, dict):
         raise ValueError(f"{path} is not a config: torch-cmcd train --config chirps --print_config shows one")
-    return path
+    if code_page and (doubtful := re.search(r"[^\s']*[^\0-\x7f][^\s']*", repr(keys))):
+        warnings.warn(
+            f"{path} is read as {code_page}, which gives {doubtful[0]!r}: if that is wrong, save it as UTF-8",
+            stacklevel=1,
+        )
+    return text, keys
 
 
 def _cause(error: Exception) -> str:

@@ -16,6 +16,7 @@ from lightning.pytorch.loggers import CSVLogger
 from lightning.pytorch.utilities import rank_zero_only
 
 from ..io.atomic import atomic_output, check_output
+from ..io.characters import read_text
 from ..io.filters import save_filter
 from . import audio  # noqa: F401  A config may name a class briefly once it is imported.
 from .data import PairData
@@ -145,7 +146,7 @@ class Job(LightningCLI):
         if resume:
             if not (self.output / CONFIG).exists():
                 raise FileNotFoundError(f"{self.output} holds no run to resume: check output, or leave out --resume")
-            earlier = yaml.safe_load((self.output / CONFIG).read_text())
+            earlier = yaml.safe_load(read_text(self.output / CONFIG)[0])
             if changed := [key for key in ("model", "data") if not _agree(earlier[key], self.record[key])]:
                 raise ValueError(
                     f"the run had other {changed[0]} settings: resume with --config {self.output / CONFIG}"

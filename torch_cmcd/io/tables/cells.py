@@ -1,18 +1,11 @@
 """The syntax of text tables: encodings, rows, delimiters and numbers, as people really save them."""
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-_MARKS = {  # UTF-32 first, since its little-endian mark begins with that of UTF-16.
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 # Around a value: spaces, quotes, a byte-order mark, no-break and zero-width spaces, and the end-of-file mark of DOS.
 PADDING = " \t\r\n\"'\ufeff\u00a0\udca0\u202f\u200b\x1a"
 COMMENT_MARKS = "#%"
@@ -21,21 +14,6 @@ _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "i": "j", "I": "j", "d
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*\Z')
 _WORD = re.compile(r'("[^"]*"|\S+ [+-] \S+[ij](?!\S)|[^\s\ufeff\x1a]+)')
 _COMMA_NUMBER = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
-
-
-def detect_encoding(path: Path) -> str:
-    """A codec that keeps any byte-order mark as text. Legacy code pages pass through UTF-8 as escaped bytes."""
-    with path.open("rb") as stream:
-        head = stream.read(4096)
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if b"\0" not in head:
-        return "utf-8"
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > 0.9 * len(high) and 0 not in low:
-            return encoding
-    raise ValueError("the file is binary, not text: if it is raw I/Q, pass --format cf32 or --format cs16")
 
 
 def rows(path: Path, encoding: str) -> Iterator[tuple[int, str]]:

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..base import spans
+from ..characters import detect_encoding
 from ..disk import DiskArray
-from .cells import COMMENT_MARKS, PADDING, detect_dialect, detect_encoding, has_content, rows
+from .cells import COMMENT_MARKS, PADDING, detect_dialect, has_content, rows
 
 _SAMPLE_ROWS = 2000
 _BATCH = 4096
