@@ -40,7 +40,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["", ".denoising", ".functional", ".kernels", ".learn", ".nn", ".plot", ".symplectic"]
+    "module", ["", ".denoising", ".functional", ".io", ".kernels", ".learn", ".nn", ".plot", ".symplectic"]
 )
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

@@ -65,8 +65,10 @@ def test_the_core_loads_no_heavy_dependency():
 import sys
 from torch_cmcd import *
 import torch
+import torch_cmcd.io
+assert 'io' not in dir()  # It would hide the standard library's.
 denoise(torch.randn(64))
-print(*{"lightning", "matplotlib", "scipy", "soundfile", "torchaudio"} & set(sys.modules))
+print(*{"av", "h5py", "lightning", "matplotlib", "scipy", "soundfile", "torchaudio"} & set(sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
 

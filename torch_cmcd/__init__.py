@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import denoising, functional, kernels, nn, symplectic
+    from . import io as io
     from .denoising import denoise
     from .grid import Grid
     from .io.filters import load_filter, save_filter
@@ -38,10 +39,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name], __name__), name)
-    if name in __all__:
+    if name in __all__ or name == "io":  # Not in __all__, where `import *` would hide the standard library's.
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "io"]

@@ -20,7 +20,7 @@ def bad_files(command, noisy, saved_filter):
     soundfile.write("fast.wav", noisy, 16000)
     soundfile.write("silent.wav", 0 * noisy, 8000)
     Path("empty.wav").touch()
-    Path("cut.wav").write_bytes(Path("in.wav").read_bytes()[:1000])
+    Path("cut.wav").write_bytes(Path("in.wav").read_bytes()[:30])
     Path("cut.safetensors").write_bytes(Path("filter.safetensors").read_bytes()[:-4])
     Path("nothing").mkdir()
     Path("other").mkdir()

@@ -4,17 +4,11 @@ import numpy as np
 import pytest
 import scipy.io
 
+from tests.io.files import doubled
 from torch_cmcd.io.base import ReadOptions
-from torch_cmcd.io.signals import open_signal, read_signal, write_signal
+from torch_cmcd.io.signals import read_signal
 
 VALUES = np.random.default_rng(0).integers(1, 50, (3, 100))
-
-
-def doubled(path, **options):
-    output = path.with_stem("out")
-    with open_signal(path, ReadOptions(**options)) as source:
-        write_signal(output, [2 * source.read(0, 7), 2 * source.read(7, source.length)], source, overwrite=False)
-    return output
 
 
 class Trap:
@@ -61,18 +55,6 @@ def test_pickles_are_never_loaded(tmp_path):
         assert result.files == ["notes", "x"]
 
 
-@pytest.mark.parametrize(("extension", "dtype", "scale"), [("cf32", "<f4", 1), ("cs16", "<i2", 32768)])
-def test_raw_iq(tmp_path, extension, dtype, scale):
-    path = tmp_path / "in.bin"
-    VALUES[:2].T.astype(dtype).tofile(path)
-    with pytest.raises(ValueError, match=r"--format .*cf32"):
-        read_signal(path)
-    np.testing.assert_array_equal(
-        read_signal(path, ReadOptions(format=extension))[0], [(VALUES[0] + 1j * VALUES[1]) / scale]
-    )
-    np.testing.assert_array_equal(np.fromfile(doubled(path, format=extension), dtype), 2 * VALUES[:2].T.ravel())
-
-
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
 def test_npz_keeps_the_other_variables(tmp_path, save):
     save(tmp_path / "in.npz", t=np.arange(100) / 250, x=VALUES, site="reef")
@@ -100,7 +82,7 @@ def test_mat_versions(tmp_path):
     scipy.io.savemat(tmp_path / "in.mat", {"note": "reef", "y": VALUES[0] / 2 + 1j, "fs": 10.0}, format="4")
     assert read_signal(tmp_path / "in.mat")[1] == 10
     np.testing.assert_array_equal(scipy.io.loadmat(doubled(tmp_path / "in.mat"))["y"], VALUES[:1] + 2j)
-    (tmp_path / "in.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
+    (tmp_path / "in.mat").write_text("# Created by Octave 8.4.0\n")
     with pytest.raises(ValueError, match="-v7"):
         read_signal(tmp_path / "in.mat")
 
@@ -133,12 +115,11 @@ def test_several_variables_need_a_choice(tmp_path):
 
 
 @pytest.mark.parametrize("keep", [5, 101, -3])
-@pytest.mark.parametrize("extension", ["npy", "npz", "mat", "cf32"])
+@pytest.mark.parametrize("extension", ["npy", "npz", "mat"])
 def test_truncated_arrays_are_refused(tmp_path, extension, keep):
     np.save(tmp_path / "in.npy", VALUES)
     np.savez(tmp_path / "in.npz", x=VALUES)
     scipy.io.savemat(tmp_path / "in.mat", {"x": VALUES})
-    VALUES.astype(np.complex64).tofile(tmp_path / "in.cf32")
     path = tmp_path / f"in.{extension}"
     path.write_bytes(path.read_bytes()[:keep])
     with pytest.raises(ValueError, match="truncated"):

@@ -1,12 +1,19 @@
 import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
 import soundfile
 
-from torch_cmcd.io.base import spans
+from torch_cmcd.io.blocks import spans
 from torch_cmcd.io.signals import open_signal, read_signal, write_signal
+
+
+def write_hdf5(path, samples):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("x", data=samples, chunks=(100_000,), compression="lzf")
+
 
 WRITERS = {
     "in.wav": lambda path, x: soundfile.write(path, x, 8000),
@@ -15,6 +22,8 @@ WRITERS = {
     "in.npz": np.savez,
     "in.mat": lambda path, x: scipy.io.savemat(path, {"x": x}),
     "packed.mat": lambda path, x: scipy.io.savemat(path, {"x": x}, do_compression=True),
+    "struct.mat": lambda path, x: scipy.io.savemat(path, {"run": {"x": x}}),
+    "in.h5": write_hdf5,
     "in.cf32": lambda path, x: x.astype(np.complex64).tofile(path),
 }
 

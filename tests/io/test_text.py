@@ -68,7 +68,7 @@ def test_habits_of_saving_are_read_and_kept(tmp_path, habit, header):
         ("{n},{x}", "t,x\nms,-\n", [X], 1000),
         ("{n} {x}", "# Time (\u00b5s) x\n", [X], 1e6),
         ("{n},{t},{x},{y}", "n,time,left,right\n", [X, Y], 1000),
-        ('2024-05-0{n} 10:00,"a, b\nc",{x}', "Rate,1000\ndate,note,x\n", [X], None),
+        ('2024-05-0{n} 10:00,"a, b\nc",{x}', "Rate,1000\ndate,note,x\n", [X], 1000),
         ("{x}{y:+}i", "", [Z], None),
         ("{t}, ({x}{y:+}j)", "", [Z], 1000),
         ("{t},{x},{y}", "t,I,Q\n", [Z], 1000),

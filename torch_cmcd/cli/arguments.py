@@ -12,10 +12,14 @@ import torch
 from ..denoising import BlindDenoiser
 from ..io.base import ReadOptions
 from ..io.filters import load_filter
-from ..io.signals import format_of, visible_files
+from ..io.folders import recording_of, sort_out, visible_files
+from ..io.formats import format_of
+from ..io.signals import DECIMAL_MARKS, column_names
 from ..nn import CMCDFilter
 
 Model = CMCDFilter | BlindDenoiser
+
+_LISTED = 10
 
 
 def read_options(args: Namespace) -> ReadOptions:
@@ -24,8 +28,8 @@ def read_options(args: Namespace) -> ReadOptions:
         sample_rate=args.sample_rate,
         axis=args.axis,
         variable=args.variable,
-        columns=tuple(name.strip() for name in args.columns.split(",")) if args.columns else None,
-        decimal={"point": ".", "comma": ","}.get(args.decimal),
+        columns=column_names(args.columns),
+        decimal=DECIMAL_MARKS.get(args.decimal),
         iq=args.iq,
     )
 
@@ -43,19 +47,26 @@ def find_inputs(args: Namespace, exclude: Path | None = None) -> list[tuple[Path
     found: dict[Path, tuple[Path, Path]] = {}
     for given in args.inputs:
         if not given.is_dir():
-            found.setdefault(given.resolve(), (given, Path(given.name)))
+            found.setdefault(recording_of(given, args.format).resolve(), (given, Path(given.name)))
             continue
         files = visible_files(given)
         if exclude and given.resolve() in exclude.resolve().parents:
             files = [path for path in files if exclude.resolve() not in path.resolve().parents]
-        signals = [path for path in files if args.format or format_of(path.suffix)]
+        signals, notes, unknown = sort_out(files, args.format)
+        if notes:
+            warnings.warn(f"skipping settings, summaries and logs: {_listing(notes)}", stacklevel=1)
         if not signals:
             raise ValueError(f"{given} holds no signal file; for unusual extensions, pass --format")
-        if skipped := sorted(set(files) - set(signals)):
-            warnings.warn(f"skipping {len(skipped)} file(s) of unknown format, such as {skipped[0]}", stacklevel=1)
+        if unknown:
+            warnings.warn(f"skipping {len(unknown)} file(s) of unknown format: {_listing(unknown)}", stacklevel=1)
         for path in signals:
             found.setdefault(path.resolve(), (path, path.relative_to(given)))
     return list(found.values())
+
+
+def _listing(paths: list[Path]) -> str:
+    more = f" and {len(paths) - _LISTED} more" if len(paths) > _LISTED else ""
+    return ", ".join(map(str, paths[:_LISTED])) + more
 
 
 def find_device(name: str) -> torch.device:

@@ -15,7 +15,9 @@ from tqdm import tqdm
 from ..denoising.streaming import denoise_blocks
 from ..io.atomic import check_output
 from ..io.base import SignalFile
-from ..io.signals import format_of, open_signal, read_signal, write_signal
+from ..io.formats import format_of, output_name
+from ..io.radio.sigmf import DATA, META
+from ..io.signals import open_signal, read_signal, write_signal
 from .arguments import companion_options, find_device, find_inputs, load_model, read_options, to_device, warn_of_rate
 from .messages import Failures, say
 
@@ -47,7 +49,7 @@ def plan(args: Namespace) -> list[Job]:
     if several and not is_folder and (output.exists() or format_of(output.suffix)):
         raise ValueError(f"several inputs need a folder as their output, and {output} names a file")
     jobs = [
-        Job(path, output / name if several or is_folder else output, path.stat().st_size if path.is_file() else 0)
+        Job(path, output / output_name(name, args.format) if several or is_folder else output, _size(path))
         for path, name in find_inputs(args, exclude=output)
     ]
     inputs = {job.input.resolve(): job for job in jobs}
@@ -59,6 +61,11 @@ def plan(args: Namespace) -> list[Job]:
         if inputs.get(target, job) is not job:
             raise ValueError(f"the output of {job.input} would replace the input {job.output}: choose another folder")
     return jobs
+
+
+def _size(path: Path) -> int:
+    samples = path.with_suffix(DATA) if path.suffix == META else path
+    return samples.stat().st_size if samples.is_file() else 0
 
 
 def share(jobs: list[Job], count: int) -> list[list[Job]]:

@@ -111,10 +111,10 @@ def _model(parser: argparse.ArgumentParser) -> None:
 
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what a file may leave open").add_argument
-    add("--format", metavar="EXT", help="read the inputs as if they had this extension, such as cf32, cs16 or csv")
+    add("--format", metavar="EXT", help="read the inputs as if they had this extension, such as cf32, cs16, cu8 or csv")
     add("--sample-rate", type=_POSITIVE, metavar="HZ", help="for files that have none, or in place of theirs")
     add("--axis", type=int, metavar="N", help="the time axis of an array or table, from 0")
-    add("--variable", metavar="NAME", help="the signal in a .mat or .npz file")
+    add("--variable", metavar="NAME", help="the signal in a .mat, .npz or HDF5 file, or a pattern such as '*_time'")
     add("--columns", metavar="A,B", help="the signal in a table, by name or by number from 1")
     add("--decimal", choices=("point", "comma"), help="the decimal mark of a table")
     add("--iq", action="store_true", help="take each pair of channels or columns as one complex signal")

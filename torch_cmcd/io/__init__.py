@@ -1,1 +1,5 @@
-"""Signal files and saved filters. Only `save_filter` and `load_filter`, exported at the top level, are public."""
+"""Signal files. `read` is public, as are `save_filter` and `load_filter` at the top level."""
+
+from .signals import Signal, read
+
+__all__ = ["Signal", "read"]

@@ -7,12 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .base import spans
+from .blocks import spans
+from .rates import plain_spelling, rate_of_step
 
 FEW_CHANNELS = 16
 
-_TIME_NAME = re.compile(r"(?:t|times?|time_?stamp|sec|secs|seconds?|zeit|temps|tiempo)(?:[\W_]+(.*))?", re.IGNORECASE)
+_TIME_NAME = re.compile(
+    r"(?:t|times?|time_?stamp|sec|secs|seconds?|x_value|zeit|temps|tiempo)(?:[\W_]+(.*))?", re.IGNORECASE
+)
 _UNIT = re.compile(r"(?<![a-z])(min|h|[mun]?s)(?:ecs?|econds?)?(?![a-z])")
+_OUR_CENTURY = 0.9e9, 4.2e9  # In seconds since 1970. Times from that epoch show their unit by their size.
 _SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -40,9 +44,7 @@ def is_time_name(name: str) -> bool:
 
 def unit_in_seconds(label: str) -> float | None:
     """The unit of time that a label names, if any."""
-    for spelling, prefix in {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m"}.items():
-        label = label.lower().replace(spelling, prefix)
-    match = _UNIT.search(label)
+    match = _UNIT.search(plain_spelling(label))
     return _SECONDS[match[1]] if match else None
 
 
@@ -50,16 +52,24 @@ class Clock:
     """The steps of a sequence that may be the times of the samples, given as `read(start, stop)`."""
 
     def __init__(self, read: Callable[[int, int], np.ndarray], length: int) -> None:
-        self.step = float(read(length - 1, length)[0] - read(0, 1)[0]) / max(length - 1, 1)
+        self.first = float(read(0, 1)[0])
+        self.step = (float(read(length - 1, length)[0]) - self.first) / max(length - 1, 1)
         self.rising = self.step > 0
         self.uneven_at: int | None = None  # The sample after the step that strays most, if by half the mean or more.
         worst = self.step / 2
+        ticks: list[int] = []  # The first and the last sample at which the time changes.
         for start, stop in spans(length - 1):
             steps = np.diff(read(start, stop + 1))
             self.rising &= not (steps < 0).any()
             strays = np.nan_to_num(abs(steps - self.step))
             if strays.max() >= worst:
                 worst, self.uneven_at = strays.max(), start + int(strays.argmax()) + 1
+            if len(changes := start + 1 + np.flatnonzero(steps)):
+                ticks = [ticks[0] if ticks else int(changes[0]), int(changes[-1])]
+        if self.rising and ticks and ticks[0] < ticks[1] and ticks != [1, length - 1]:
+            # The times are coarser than the samples, so they are exact only where they change.
+            first, last = (float(read(tick, tick + 1)[0]) for tick in ticks)
+            self.step = (last - first) / (ticks[1] - ticks[0])
 
     def sample_rate(self, unit: float | None) -> float | None:
         """The mean rate in hertz. Without a unit, times are seconds, unless they just count the samples."""
@@ -70,4 +80,8 @@ class Clock:
             )
         if not self.rising or (unit is None and self.step == 1):
             return None
-        return float(f"{1 / (self.step * (unit or 1)):.7g}")  # Printed times are rounded.
+        if unit is None:
+            unit = next(
+                (unit for unit in (1e-3, 1e-6, 1e-9) if _OUR_CENTURY[0] < self.first * unit < _OUR_CENTURY[1]), 1
+            )
+        return rate_of_step(self.step * unit)

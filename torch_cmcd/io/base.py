@@ -1,4 +1,4 @@
-"""What every kind of signal file has in common."""
+"""What every source of samples has in common."""
 
 import tempfile
 import warnings
@@ -6,11 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-BLOCK = 1 << 16  # Samples a channel that readers and writers handle at a time.
+from .blocks import joined, parted
+from .packing import Encoding, Packed
 
 
 @dataclass(frozen=True)
@@ -26,22 +28,75 @@ class ReadOptions:
     iq: bool = False
 
 
-class SignalFile(ABC):
-    """An open file, seen as `(channels, length)` samples that are read and written in blocks.
+class Source:
+    """A file or a pipe. A subclass sets `stored_channels` and, if it has them, `stored_rate` and `encoding`."""
 
-    A subclass sets `length`, `stored_channels` and, if the file has one, `stored_rate`. Its errors leave out the
-    path, which the caller adds. `resources` holds its handles and scratch files until the caller closes them.
-    """
-
-    length: int
     stored_channels: int
     stored_rate: float | None = None
+    encoding: Encoding | None = None  # Of samples with a full scale, if they are stored without loss.
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.paired = options.iq  # Whether the stored channels are real and imaginary parts in turn.
+
+    @property
+    def sample_rate(self) -> float | None:
+        return self.options.sample_rate or self.stored_rate
+
+    @property
+    def channels(self) -> int:
+        return self.stored_channels // 2 if self.paired else self.stored_channels
+
+    @property
+    def is_complex(self) -> bool:
+        return self.paired
+
+    def check_pairs(self) -> None:
+        if self.paired and self.stored_channels % 2:
+            raise ValueError(f"--iq needs I and Q channels in pairs, and the file has {self.stored_channels}")
+
+    def as_signal(self, stored: np.ndarray, start: int) -> np.ndarray:
+        """A block of the stored channels, which begins at sample `start`, as finite samples of the signal."""
+        finite = np.isfinite(stored)
+        if not finite.all():
+            sample, channel = np.argwhere(~finite.T)[0]
+            value = "NaN" if np.isnan(stored[channel, sample]) else "infinity"
+            time = f", at {(start + sample) / self.sample_rate:.6g} s" if self.sample_rate else ""
+            raise ValueError(
+                f"{value} at sample {start + sample} of channel {channel} (counted from 0){time}: replace or cut it out"
+            )
+        return joined(stored) if self.paired else stored
+
+    def unpaired(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The blocks as stored channels."""
+        return (parted(block) if self.paired else block for block in blocks)
+
+    def tags(self) -> dict[str, str]:
+        """The text that most audio formats can hold, such as `title` and `comment`."""
+        return {}
+
+    def extras(self) -> list[str]:
+        """The names of any other metadata, which only the source's own format can hold."""
+        return []
+
+    def metadata_names(self) -> list[str]:
+        return [*self.extras(), *(f"the {name}" for name in self.tags())]
+
+
+class SignalFile(Source, ABC):
+    """An open file, seen as `(channels, length)` samples that are read and written in blocks.
+
+    Its errors leave out the path, which the caller adds. `resources` holds its handles and scratch files until the
+    caller closes them.
+    """
+
+    length = 0
 
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
+        super().__init__(options)
         self.path = path
-        self.options = options
         self.resources = resources
-        self.paired = options.iq  # Whether the stored channels are real and imaginary parts in turn.
+        self._scratch_files = 0
 
     @abstractmethod
     def read_stored(self, start: int, stop: int) -> np.ndarray:
@@ -52,56 +107,64 @@ class SignalFile(ABC):
         """Write a copy of the file with new stored channels."""
 
     @property
-    def sample_rate(self) -> float | None:
-        return self.options.sample_rate or self.stored_rate
-
-    @property
-    def channels(self) -> int:
-        return self.stored_channels // 2 if self.paired else self.stored_channels
+    def is_complex(self) -> bool:
+        return self.paired or np.iscomplexobj(self.read_stored(0, 1))
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop` of every channel, all finite."""
-        block = self.read_stored(start, stop)
-        finite = np.isfinite(block)
-        if not finite.all():
-            sample, channel = np.argwhere(~finite.T)[0]
-            value = "NaN" if np.isnan(block[channel, sample]) else "infinity"
-            time = f", at {(start + sample) / self.sample_rate:.6g} s" if self.sample_rate else ""
-            raise ValueError(
-                f"{value} at sample {start + sample} of channel {channel} (counted from 0){time}: replace or cut it out"
-            )
-        return block[0::2] + 1j * block[1::2] if self.paired else block
+        return self.as_signal(self.read_stored(start, stop), start)
 
     def write(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         """Write a copy of the file in which consecutive `(channels, n)` blocks replace the signal."""
         self.write_stored(path, self.unpaired(blocks))
 
-    def unpaired(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The blocks as stored channels."""
-        for block in blocks:
-            yield np.stack([block.real, block.imag], 1).reshape(self.stored_channels, -1) if self.paired else block
+    def with_marks(self, blocks: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
+        """The blocks, with the file's own values wherever those are a recorder's marks and not signal."""
+        return blocks
 
     def scratch(self) -> Path:
         """A path for a temporary file that lasts while this one is open."""
-        return Path(self.resources.enter_context(tempfile.TemporaryDirectory(prefix="torch-cmcd-"))) / "samples"
+        self._scratch_files += 1
+        return self._scratch_folder / str(self._scratch_files)
+
+    def spill(self, content: Iterable[bytes]) -> Path:
+        """A temporary file with this content."""
+        with (path := self.scratch()).open("wb") as stream:
+            stream.writelines(content)
+        return path
+
+    @cached_property
+    def _scratch_folder(self) -> Path:
+        return Path(self.resources.enter_context(tempfile.TemporaryDirectory(prefix="torch-cmcd-")))
 
 
-def spans(length: int) -> Iterator[tuple[int, int]]:
-    """The start and stop of each block."""
-    return ((start, min(start + BLOCK, length)) for start in range(0, length, BLOCK))
+class PackedFile(SignalFile):
+    """A file whose samples lie interleaved, in itself or, once decoded, in a temporary file."""
+
+    def hold(self, samples: Packed) -> None:
+        self.samples, self.length, self.stored_channels = samples, samples.length, samples.channels
+
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
+        return self.samples.read(start, stop)
 
 
-def clipped(blocks: Iterable[np.ndarray], low: float, high: float, step: float = 0) -> Iterator[np.ndarray]:
-    """Round to multiples of `step`, if given, and clip to `[low, high]`; warn once at the end if any sample was."""
-    count = 0
-    for block in blocks:
-        if step:
-            block = np.rint(block.astype(np.float64) / step) * step
-        count += int(np.count_nonzero((block < low) | (block > high)))
-        yield block.clip(low, high)
+def truncated(missing: int) -> ValueError:
+    return ValueError(f"the file is truncated, {missing} bytes short of what its header declares: copy it again")
+
+
+def warn_of_length(declared: int | None, found: int) -> None:
+    """Say so if a header is wrong about the number of samples. None stands for a header that gives none."""
+    if found and declared != found:
+        claim = "gives no length" if declared is None else f"declares {declared} samples"
+        warnings.warn(f"the header {claim}, and the file holds {found}: all {found} are read", stacklevel=1)
+
+
+def warn_of_spare_bytes(count: int) -> None:
     if count:
-        warnings.warn(f"{count} samples were clipped to the encoding's range; a .npy output keeps them", stacklevel=1)
+        warnings.warn(f"the last sample is cut short, so its {count} byte(s) are left out", stacklevel=1)
 
 
-def truncated(missing: int, unit: str = "bytes") -> ValueError:
-    return ValueError(f"the file is truncated, {missing} {unit} short of what its header declares: copy it again")
+def warn_of_loss(metadata: Iterable[str]) -> None:
+    """Name the metadata that an output goes without."""
+    if names := ", ".join(dict.fromkeys(metadata)):
+        warnings.warn(f"the output's format cannot hold {names}: the input's format keeps that", stacklevel=1)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from .base import clipped
+from .blocks import clipped
 
 
 def take(array: np.ndarray, axis: int, start: int, stop: int) -> np.ndarray:

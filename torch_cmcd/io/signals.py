@@ -1,53 +1,67 @@
-"""Opening and writing a signal file of any format."""
+"""Opening, reading and writing a signal file of any format."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays.matlab import MatFile
-from .arrays.npy import NpyFile, write_npy
-from .arrays.npz import NpzFile
+from .arrays.npy import write_npy
 from .atomic import atomic_output
-from .audio.libsndfile import AUDIO_FORMATS, AudioFile, write_audio
-from .base import ReadOptions, SignalFile
-from .radio.raw import IQ_FORMATS, IQFile
-from .tables.csv import TextFile
+from .audio.libsndfile import AUDIO_FORMATS, write_audio
+from .audio.m4a import M4aFile
+from .audio.wav import WavFile
+from .base import ReadOptions, SignalFile, warn_of_loss
+from .folders import signal_files
+from .formats import READERS, format_of_file
+from .radio.raw import RAW_FORMATS, raw_bytes
+from .radio.sigmf import write_sigmf
 
-_READERS: dict[str, Callable[[Path, ReadOptions, ExitStack], SignalFile]] = {
-    **dict.fromkeys(AUDIO_FORMATS, AudioFile),
-    **dict.fromkeys(IQ_FORMATS, IQFile),
-    "npy": NpyFile,
-    "npz": NpzFile,
-    "mat": MatFile,
-    "csv": TextFile,
-}
-_ALIASES = {
-    **dict.fromkeys(("txt", "tsv", "dat"), "csv"),
-    **dict.fromkeys(("aif", "aifc"), "aiff"),
-    **dict.fromkeys(("fc32", "cfile"), "cf32"),
-    "sc16": "cs16",
-    "rf64": "wav",
-    "oga": "ogg",
-}
+__all__ = ["Signal", "open_signal", "read", "read_signal", "signal_files", "write_signal"]
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-def format_of(extension: str) -> str | None:
-    """The format that an extension stands for, with or without its dot."""
-    name = extension.lower().removeprefix(".")
-    return name if name in _READERS else _ALIASES.get(name)
+class Signal(NamedTuple):
+    """What `read` gives: `(channels, time)` real or complex floats, and their rate in hertz if the file has one."""
+
+    samples: np.ndarray
+    sample_rate: float | None
 
 
-def signal_files(folder: Path) -> list[Path]:
-    """The files of a known format in a folder and below it, sorted, without hidden ones."""
-    return [path for path in visible_files(folder) if format_of(path.suffix)]
+def read(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    sample_rate: float | None = None,
+    axis: int | None = None,
+    variable: str | None = None,
+    columns: str | int | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    iq: bool = False,
+) -> Signal:
+    """Read a whole signal file as the commands do. Each option is their flag of that name.
+
+    A file that is damaged, or that leaves something open, raises `ValueError`.
+    """
+    if sample_rate is not None and not 0 < sample_rate < math.inf:
+        raise ValueError(f"sample_rate must be a positive number, not {sample_rate!r}")
+    if decimal not in (None, *DECIMAL_MARKS):
+        raise ValueError(f'decimal must be "point" or "comma", not {decimal!r}')
+    names = column_names(columns)
+    return read_signal(
+        Path(path), ReadOptions(format, sample_rate, axis, variable, names, DECIMAL_MARKS.get(decimal or ""), iq)
+    )
 
 
-def visible_files(folder: Path) -> list[Path]:
-    paths = (path for path in folder.rglob("*") if not path.is_dir())
-    return sorted(path for path in paths if not any(part.startswith(".") for part in path.relative_to(folder).parts))
+def column_names(columns: str | int | Sequence[str | int] | None) -> tuple[str, ...] | None:
+    """From a sequence, or from one string with commas."""
+    listed = str(columns).split(",") if isinstance(columns, str | int) else columns or ()
+    return tuple(str(name).strip() for name in listed if name != "") or None
 
 
 @contextmanager
@@ -57,41 +71,62 @@ def open_signal(path: Path, options: ReadOptions | None = None) -> Iterator[Sign
     size = path.stat().st_size
     if not path.is_file():
         raise ValueError("this is a folder or a pipe, not a file")
-    format = format_of(options.format or path.suffix)
+    format = format_of_file(path, options.format)
     if format is None:
         raise ValueError(
-            f"the format {options.format or path.suffix!r} is unknown: pass --format with one of {', '.join(_READERS)}"
+            f"the format {options.format or path.suffix!r} is unknown: pass --format with one of {', '.join(READERS)}"
         )
     if size == 0:
         raise ValueError("the file is empty")
     with ExitStack() as resources:
-        source = _READERS[format](path, replace(options, format=format), resources)
+        source = READERS[format](path, replace(options, format=format), resources)
         if source.length == 0:
             raise ValueError("the file is empty: it has a header but no samples")
-        if source.paired and source.stored_channels % 2:
-            raise ValueError(f"--iq needs I and Q channels in pairs, and the file has {source.stored_channels}")
+        source.check_pairs()
         yield source
 
 
-def read_signal(path: Path, options: ReadOptions | None = None) -> tuple[np.ndarray, float | None]:
-    """A whole file as `(channels, time)` floats, and its sample rate if it has one. Errors name the path."""
+def read_signal(path: Path, options: ReadOptions | None = None) -> Signal:
+    """A whole file. Errors name the path."""
     try:
         with open_signal(path, options) as source:
-            return source.read(0, source.length), source.sample_rate
+            return Signal(source.read(0, source.length), source.sample_rate)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
 
 def write_signal(path: Path, blocks: Iterable[np.ndarray], source: SignalFile, *, overwrite: bool) -> None:
-    """Write consecutive `(channels, n)` blocks, atomically, as a copy of `source` or as the extension asks."""
-    format = format_of(path.suffix)
+    """Write consecutive `(channels, n)` blocks, atomically, as a copy of `source` or as the extension asks.
+
+    A signal that the format cannot hold is refused before the first block is asked for.
+    """
+    format, blocks = format_of_file(path), source.with_marks(blocks)
+    same_extension = path.suffix.lower() == source.path.suffix.lower()
+    if format == "sigmf" and (source.options.format == "sigmf" or not same_extension):
+        return write_sigmf(path, blocks, source, overwrite=overwrite)
     with atomic_output(path, overwrite=overwrite) as partial:
-        if format == source.options.format or path.suffix.lower() == source.path.suffix.lower():
-            source.write(partial, blocks)
-        elif format == "npy":
-            write_npy(partial, blocks, source)
-        elif format in AUDIO_FORMATS:
+        if isinstance(source, M4aFile) and format in AUDIO_FORMATS:
             write_audio(partial, blocks, source, str(format))
+        elif format == source.options.format or same_extension:
+            source.write(partial, blocks)
         else:
-            raise ValueError(f"cannot write it as {path.name}: use the input's extension, .npy or one of audio")
+            _convert(partial, blocks, source, format, path.name)
         source.resources.close()  # Windows cannot replace an open file, and the output may be the input.
+
+
+def _convert(path: Path, blocks: Iterable[np.ndarray], source: SignalFile, format: str | None, name: str) -> None:
+    if format in ("wav", "w64") and isinstance(source, WavFile) and source.encoding and source.encoding.order == "<":
+        source.write_as(path, blocks, format)
+    elif format in AUDIO_FORMATS:
+        write_audio(path, blocks, source, format)
+    elif format == "npy":
+        warn_of_loss(source.metadata_names())
+        write_npy(path, blocks, source)
+    elif format in RAW_FORMATS:
+        content = raw_bytes(blocks, source, format)
+        warn_of_loss(source.metadata_names())
+        with path.open("wb") as stream:
+            stream.writelines(content)
+    else:
+        own = "" if isinstance(source, M4aFile) else "the input's extension, "
+        raise ValueError(f"cannot write it as {name}: use {own}.npy, .sigmf-meta, or one of audio or of raw samples")

@@ -4,6 +4,7 @@ import math
 import tokenize
 from collections.abc import Iterable
 from contextlib import ExitStack
+from io import BytesIO
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +14,9 @@ from numpy.lib import format as npy
 from ..axes import time_axis
 from ..base import ReadOptions, SignalFile, truncated
 from ..disk import DiskArray
+from ..packing import Extent
+
+_LONGEST_HEADER = 1 << 16
 
 
 def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -20,7 +24,7 @@ def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     try:
         major, _ = npy.read_magic(stream)
         return npy.read_array_header_1_0(stream) if major == 1 else npy.read_array_header_2_0(stream)
-    except (ValueError, SyntaxError, tokenize.TokenError) as error:
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"the file is truncated or is not a NumPy array ({error})") from error
 
 
@@ -29,13 +33,13 @@ class NpyFile(SignalFile):
 
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
-        with path.open("rb") as stream:
-            shape, fortran, dtype = npy_header(stream)
-            offset = stream.tell()
+        head = BytesIO(bytes(Extent.whole(path)[:_LONGEST_HEADER]))  # NumPy would make room for any size it declares.
+        shape, fortran, dtype = npy_header(head)
+        offset = head.tell()
         if dtype.kind not in "iufc":
             held = "pickled Python objects, which are never loaded" if dtype.hasobject else f"values of type {dtype}"
             raise ValueError(f"the array holds {held}: save it as plain numbers")
-        if not shape or 0 in shape:
+        if not shape or min(shape) < 1:
             raise ValueError(f"the array of shape {shape} is empty or has no time axis")
         if (missing := offset + math.prod(shape) * dtype.itemsize - path.stat().st_size) > 0:
             raise truncated(missing)

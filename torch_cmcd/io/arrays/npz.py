@@ -1,10 +1,11 @@
 """NumPy's .npz archives."""
 
+import errno
 import shutil
 import zipfile
 import zlib
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +21,13 @@ class NpzFile(SignalFile):
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
         self.unpacked: dict[str, Path] = {}
-        try:
+        with _plain_errors():
             self.archive = resources.enter_context(zipfile.ZipFile(path))
             shapes = self._numeric_shapes()
             self.name = choose_signal(shapes, options.variable)
             self.member = NpyFile(self._unpack(self.name), options, resources)
             self.length, self.stored_channels = self.member.length, self.member.stored_channels
-            self.stored_rate = find_sample_rate(shapes, self.name, self.length, self._map)
-        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-            raise ValueError(f"the file is truncated, damaged or not a .npz archive ({error})") from error
+            self.stored_rate = find_sample_rate(shapes, self.name, self.length, self._vector)
         self.paired = self.member.paired
 
     def _numeric_shapes(self) -> Shapes:
@@ -48,15 +47,15 @@ class NpzFile(SignalFile):
                 shutil.copyfileobj(packed, plain)
         return self.unpacked[name]
 
-    def _map(self, name: str) -> np.ndarray:
-        return np.load(self._unpack(name), mmap_mode="r", allow_pickle=False)
+    def _vector(self, name: str, start: int, stop: int) -> np.ndarray:
+        return np.load(self._unpack(name), mmap_mode="r", allow_pickle=False).reshape(-1)[start:stop]
 
     def read_stored(self, start: int, stop: int) -> np.ndarray:
         return self.member.array.read(start, stop)
 
     def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         signal = self.member.array.rewrite(self.scratch(), blocks).path
-        with zipfile.ZipFile(path, "w") as archive:
+        with _plain_errors(), zipfile.ZipFile(path, "w") as archive:
             for old in self.archive.infolist():
                 new = zipfile.ZipInfo(old.filename, old.date_time)
                 new.compress_type = old.compress_type
@@ -65,3 +64,13 @@ class NpzFile(SignalFile):
                     archive.open(new, "w", force_zip64=True) as target,
                 ):
                     shutil.copyfileobj(source, target)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # The disk's fault, not the file's.
+            raise
+        raise ValueError(f"the file is truncated, damaged or not a .npz archive ({error})") from error

@@ -1,45 +1,102 @@
-"""Files of named variables: which is the signal, and which gives its rate."""
+"""Files of named variables: which is the signal, and which gives its rate.
+
+A name is a path, such as `run.signal`, `trials{2}` or `strain/Strain`.
+"""
 
 import math
+import re
+import warnings
 from collections.abc import Callable
+from fnmatch import fnmatchcase
 
 import numpy as np
 
 from ..axes import Clock, is_time_name, unit_in_seconds
+from ..rates import names_interval, names_rate, stated_rate
 
 Shapes = dict[str, tuple[int, ...]]
+Read = Callable[[str, int, int], np.ndarray]  # Of a scalar or a vector: its name, the first value and the stop.
 
-_RATE_NAMES = {"fs", "sr", "rate", "samplerate", "samplingrate", "samplingfrequency"}
+_DOMINANT = 16  # An array with so many times the values of any other is the signal, and those describe it.
+_LISTED = 12
 
 
 def choose_signal(shapes: Shapes, wanted: str | None) -> str:
-    """The variable that holds the signal, among the numeric ones."""
+    """The variable that holds the signal, among the numeric ones. `wanted` is a name or a pattern."""
     arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
-    signals = [name for name in arrays if not is_time_name(name)] or arrays
+    if not arrays:
+        raise ValueError("the file holds no numeric array; objects, such as tables and pickles, are not opened")
     if wanted in arrays:
         return str(wanted)
-    if wanted is None and len(signals) == 1:
+    matches = arrays if wanted is None else _matching(arrays, wanted)
+    signals = [name for name in matches if not is_time_name(_steps(name)[-1])] or matches
+    if len(signals) == 1:
         return signals[0]
-    if not arrays:
-        raise ValueError("the file holds no numeric array; structures, cells and pickled objects are not opened")
-    problem = "the signal could be any of several arrays" if wanted is None else f"there is no array {wanted!r}"
-    listing = ", ".join(f"{name} {shapes[name]}" for name in arrays)
-    raise ValueError(f"{problem}: choose with --variable among {listing}")
+    if wanted is None:
+        first, second, *_ = sorted(signals, key=lambda name: -math.prod(shapes[name]))
+        outermost = [name for name in signals if not re.search(r"[.{(]", name)]
+        is_dominant = math.prod(shapes[first]) >= _DOMINANT * math.prod(shapes[second])
+        if is_dominant or len(outermost) == 1:
+            chosen = first if is_dominant else outermost[0]
+            warnings.warn(f"taking {chosen} {shapes[chosen]} as the signal; --variable names another", stacklevel=1)
+            return chosen
+    problem = "the signal could be any of several arrays" if matches else f"there is no array {wanted!r}"
+    choices = matches or arrays
+    listing = ", ".join(f"{name} {shapes[name]}" for name in choices[:_LISTED])
+    more = f" and {len(choices) - _LISTED} more" if len(choices) > _LISTED else ""
+    raise ValueError(f"{problem}: choose with --variable among {listing}{more}")
 
 
-def find_sample_rate(shapes: Shapes, signal: str, length: int, load: Callable[[str], np.ndarray]) -> float | None:
-    """The rate from a scalar named like `fs`, or else from a vector of times."""
-    for name, shape in shapes.items():
-        if math.prod(shape) == 1 and name.lower().replace("_", "") in _RATE_NAMES:
-            rate = float(load(name).real.item())
-            if 0 < rate < math.inf:
-                return rate
-    for name, shape in shapes.items():
-        if name != signal and is_time_name(name) and math.prod(shape) == length:
-            return _rate_of_times(name, load, length)
+def _matching(names: list[str], pattern: str) -> list[str]:
+    """The names whose whole path matches or, failing that, whose last steps do."""
+    pattern = "/".join(_steps(pattern))
+    for whole in (pattern, f"*/{pattern}"):
+        if matches := [name for name in names if fnmatchcase("/".join(_steps(name)), whole)]:
+            return matches
+    return []
+
+
+def find_sample_rate(
+    shapes: Shapes, signal: str, length: int, read: Read, attributes: dict[str, float | str] | None = None
+) -> float | None:
+    """The rate from a value named like `fs`, a vector of times, or a value named like `dt`: the nearest of them."""
+    own = _steps(signal)
+    # What stands with another signal describes that one.
+    others = [_steps(name) for name, shape in shapes.items() if math.prod(shape) > _DOMINANT and name != signal]
+    foreign = {tuple(s[:depth]) for s in others if not is_time_name(s[-1]) for depth in range(1, len(s) + 1)}
+    foreign -= {tuple(own[:depth]) for depth in range(len(own) + 1)}
+    values, ranks = dict(attributes or {}), {}
+    for name in [*shapes, *values]:
+        *scope, last = _steps(name)
+        size = math.prod(shapes.get(name, ()))
+        if size == 1 and (names_rate(last) or names_interval(last)):
+            kind = 0 if names_rate(last) else 2
+        elif name != signal and is_time_name(last) and size == length == max(shapes.get(name) or [0]):
+            kind = 1
+        else:
+            continue
+        shared = max(depth for depth in range(len(scope) + 1) if scope[:depth] == own[:depth])
+        if tuple(scope) not in foreign:
+            ranks[name] = (-shared, len(scope) - shared, kind)
+
+    def rate_from(name: str) -> float | None:
+        last = _steps(name)[-1]
+        if name in values:
+            return stated_rate(last, values[name])
+        if math.prod(shapes[name]) == 1:
+            return stated_rate(last, float(read(name, 0, 1).real.item()))
+        clock = Clock(lambda start, stop: read(name, start, stop).real.astype(float), length)
+        return clock.sample_rate(unit_in_seconds(last))
+
+    for rank in sorted(set(ranks.values())):
+        found = {name: rate for name in ranks if ranks[name] == rank and (rate := rate_from(name))}
+        if found:
+            name, rate = next(iter(found.items()))
+            if len(set(found.values())) > 1:
+                warnings.warn(f"several variables give a rate, and {name} is taken: {rate:g} Hz", stacklevel=1)
+            return rate
     return None
 
 
-def _rate_of_times(name: str, load: Callable[[str], np.ndarray], length: int) -> float | None:
-    clock = Clock(lambda start, stop: load(name).reshape(-1)[start:stop].real.astype(float), length)
-    return clock.sample_rate(unit_in_seconds(name))
+def _steps(name: str) -> list[str]:
+    return [step for step in re.split(r"[./]|(?=\{)|(?=\(\d+\))", name) if step] or [name]

@@ -1,6 +1,8 @@
 """The signal in a CSV or other text table. Only its cells are rewritten; every other character stays."""
 
+import math
 import re
+import struct
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -11,6 +13,8 @@ import numpy as np
 from ..axes import FEW_CHANNELS, Clock, is_time_name, time_axis, unit_in_seconds
 from ..base import ReadOptions, SignalFile
 from ..disk import DiskArray
+from .dates import elapsed, is_dated
+from .lvm import LabviewTable, is_labview
 from .table import Table
 
 _PARTS = {"re": "im", "real": "imag", "i": "q", "inphase": "quadrature"}
@@ -21,7 +25,7 @@ class TextFile(SignalFile):
 
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
-        self.table = table = Table(path, options.decimal, self.scratch())
+        self.table = table = (LabviewTable if is_labview(path) else Table)(path, options.decimal, self.scratch())
         shape = table.values.shape
         is_tall = (shape[1] <= FEW_CHANNELS and shape[0] > 1) or any(table.labels[-1])
         axis = 0 if is_tall and options.axis is None else time_axis(shape, options.axis, usual=0)
@@ -39,16 +43,52 @@ class TextFile(SignalFile):
             if column in columns or column in clocks:
                 raise ValueError(fault)
         self._check_unread(bool(chosen))
-        self.is_complex = any(column in table.imaginary_unit for column in columns)
+        self.has_complex_cells = any(column in table.imaginary_unit for column in columns)
         self.stored_channels = len(self.series)
-        self.paired = not self.is_complex and (options.iq or self._order_as_parts())
-        if len(self.series) == 2 and not (self.paired or self.is_complex or chosen or any(self.labels[-1])):
+        self.paired = not self.has_complex_cells and (options.iq or self._order_as_parts())
+        if len(self.series) == 2 and not (self.paired or self.has_complex_cells or chosen or any(self.labels[-1])):
             warnings.warn(
                 "taking two unnamed columns as two real channels; pass --iq if they are I and Q", stacklevel=1
             )
-        if clocks:
-            series = max(clocks, key=lambda series: (self._is_named_time(series), clocks[series].step != 1))
-            self.stored_rate = clocks[series].sample_rate(unit_in_seconds(" ".join(self.labels[series])))
+        self.stored_rate = self._find_rate(clocks) if axis == 0 else self._rate_of_series(clocks)
+
+    def _find_rate(self, clocks: dict[int, Clock]) -> float | None:
+        """From a column of times, the header, a column of dates, or else any column that rises evenly."""
+        named = {series: clock for series, clock in clocks.items() if self._is_named_time(series)}
+        stated = self.table.stated_rate(self.series)
+        if stated and isinstance(self.table, LabviewTable):  # Its times are rounded, and may restart in each segment.
+            return stated
+        measured = self._rate_of_series(named) or self._rate_of_dates()
+        if not (stated and measured):
+            return stated or measured or self._rate_of_series({s: c for s, c in clocks.items() if s not in named})
+        # The header has more digits than the times, and settles their unit if they name none.
+        if any(math.isclose(stated * unit, measured, rel_tol=0.01) for unit in (1, 1e-3, 1e-6, 1e-9)):
+            return stated
+        warnings.warn(f"the header gives {stated:g} Hz and the times {measured:g} Hz, which is taken", stacklevel=1)
+        return measured
+
+    def _rate_of_series(self, clocks: dict[int, Clock]) -> float | None:
+        if not clocks:
+            return None
+        series = max(clocks, key=lambda series: (self._is_named_time(series), clocks[series].step != 1))
+        return clocks[series].sample_rate(unit_in_seconds(" ".join(self.labels[series])))
+
+    def _rate_of_dates(self) -> float | None:
+        if (stamps := self.table.stamps()) is None:
+            return None
+        path = self.spill(struct.pack("2d", *readings) for readings in elapsed(stamps))
+        times = DiskArray(path, np.dtype(float), (self.length, 2))
+
+        def reading(order: int) -> Clock:
+            return Clock(lambda start, stop: times.read(start, stop)[order], self.length)
+
+        # Of the two orders of day and month, the right one runs forward, in even steps if either does.
+        clocks = [clock for clock in map(reading, range(2)) if clock.rising]
+        clocks = [clock for clock in clocks if clock.uneven_at is None] or clocks
+        if len({clock.step for clock in clocks}) > 1:
+            warnings.warn("the dates may begin with the day or the month: give the rate by --sample-rate", stacklevel=1)
+            return None
+        return clocks[0].sample_rate(1) if clocks else None
 
     def _find(self, name: str) -> int:
         for series, labels in enumerate(self.labels):
@@ -69,7 +109,9 @@ class TextFile(SignalFile):
         clocks = {}
         for series in candidates:
             clock = self._clock(series)
-            named = any(label.lower().startswith(("time", "sec")) or label == "t" for label in self.labels[series])
+            named = any(
+                label.lower().startswith(("time", "sec")) or label in ("t", "X_Value") for label in self.labels[series]
+            )
             if named and self._is_named_time(series):
                 clocks[series] = clock
             elif clock.rising and self.length > 2:
@@ -86,7 +128,7 @@ class TextFile(SignalFile):
         doubtful = [
             f"column {place + 1} holds {cell!r}, which is not a plain number"
             for place, cell in self.table.unread
-            if re.match(r"[-+(]?\d", cell) and not re.search(r"\d[-/:]\d|\d\.\d+\.\d", cell)
+            if re.match(r"[-+(]?\d", cell) and not (re.search(r"\d[-/:]\d|\d\.\d+\.\d", cell) or is_dated(cell))
         ]
         if not self.series:
             raise ValueError(doubtful[0] if doubtful else "the table has times but no signal: name it with --columns")
@@ -114,7 +156,7 @@ class TextFile(SignalFile):
 
     def read_stored(self, start: int, stop: int) -> np.ndarray:
         block = self.array.read(start, stop)[self.series]
-        return block if self.is_complex else block.real.copy()
+        return block if self.has_complex_cells else block.real.copy()
 
     def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
         values = self.array.rewrite(self.scratch(), self._merged(blocks))

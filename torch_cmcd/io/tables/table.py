@@ -4,17 +4,21 @@ import cmath
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from ..base import spans
+from ..blocks import spans
 from ..characters import detect_encoding
 from ..disk import DiskArray
 from .cells import COMMENT_MARKS, PADDING, detect_dialect, has_content, rows
+from .dates import is_dated
+from .settings import rate_in_settings
 
 _SAMPLE_ROWS = 2000
+_SETTINGS_BESIDE = 32  # Some oscilloscopes write their settings in the first columns of so many rows of data.
 _BATCH = 4096
 _MISSING = re.compile(r"|\?|#.*|n/?a|null|none", re.IGNORECASE)
 
@@ -25,6 +29,13 @@ class Table:
     def __init__(self, path: Path, decimal: str | None, scratch: Path) -> None:
         self.path, self.encoding = path, detect_encoding(path)
         head = list(islice(((n, row) for n, row in rows(path, self.encoding) if row.strip(PADDING)), _SAMPLE_ROWS))
+        self.find_layout(head, decimal)
+        self.faults: dict[int, str] = {}  # The first bad cell of each column, which matters only if it is used.
+        self.imaginary_unit: dict[int, str] = {}  # Of each complex column.
+        self.values = self._parse(scratch)
+
+    def find_layout(self, head: list[tuple[int, str]], decimal: str | None) -> None:
+        """Work out the dialect and the columns from the first rows and their line numbers."""
         sample = {number: row for number, row in head if has_content(row)}
         if not sample:
             raise ValueError("the file is empty but for blank lines and comments")
@@ -32,12 +43,29 @@ class Table:
         cells = {number: self.dialect.cells(row) for number, row in sample.items()}
         self.numeric, typical = self._typical_row(list(cells.values()))  # Places of the numeric cells in a row.
         self.width = max(map(len, (row for row in cells.values() if self._numeric_places(row) == self.numeric)))
-        self.first_line = next(number for number, row in cells.items() if self._is_data(row, typical))
-        self.labels = self._labels([row for number, row in head if number < self.first_line])
+        self.first_line = next((number for number, row in cells.items() if self._is_data(row, typical)), 0)
+        preamble = [row for number, row in head if number < self.first_line]
+        self.labels = self._labels(preamble)
         self.unread = [(place, cell) for place, cell in enumerate(typical) if place not in self.numeric]
-        self.faults: dict[int, str] = {}  # The first bad cell of each column, which matters only if it is used.
-        self.imaginary_unit: dict[int, str] = {}  # Of each complex column.
-        self.values = self._parse(scratch)
+        beside = [row[: self.numeric[0]] for number, row in cells.items() if number >= self.first_line]
+        self.settings = [*map(self._setting, preamble), *beside[:_SETTINGS_BESIDE]]
+
+    def _setting(self, row: str) -> list[str]:
+        """The cells of a row above the data. Spaces part the words of a name, and are no delimiter there."""
+        delimiter = self.dialect.delimiter or next((mark for mark in "\t;" if mark in row), None)
+        return replace(self.dialect, delimiter=delimiter or ("," if self.dialect.decimal == "." else ";")).cells(row)
+
+    def stated_rate(self, columns: list[int]) -> float | None:
+        """The rate that the header gives for these numeric columns."""
+        return rate_in_settings(self.settings)
+
+    def stamps(self) -> Iterator[str] | None:
+        """The date or time of day of each row, if the table has such."""
+        places = [place for place, cell in self.unread if is_dated(cell) or cell.upper() in ("AM", "PM")]
+        if not any(is_dated(cell) for _, cell in self.unread):
+            return None
+        data = (self.dialect.cells(row) for _, row, is_data in self.marked_rows() if is_data)
+        return (" ".join(cells[place] for place in places if place < len(cells)) for cells in data)
 
     def _numeric_places(self, row: list[str]) -> tuple[int, ...]:
         return tuple(place for place, cell in enumerate(row) if self.dialect.number(cell) is not None)
@@ -69,14 +97,18 @@ class Table:
         headers = [self.dialect.cells(row.lstrip("\ufeff" + COMMENT_MARKS)) for row in preamble]
         if self.dialect.delimiter is None:  # "time (s)" is one label.
             headers = [re.findall(r"\S+(?: [(\[]\S*)?", " ".join(header)) for header in headers]
-        headers = [header for header in headers if self.numeric[-1] < len(header) <= self.width + 1][-2:]
+        headers = [header for header in headers if self.numeric[-1] < len(header)]
+        # Some oscilloscopes add settings to the right of the names.
+        with_settings = headers if rate_in_settings([header[self.width :] for header in headers]) else []
+        headers = ([header for header in headers if len(header) <= self.width + 1] or with_settings)[-2:]
         return [[header[place] for header in headers] for place in self.numeric]
 
-    def _rows(self) -> Iterator[tuple[int, str, bool]]:
+    def marked_rows(self) -> Iterator[tuple[int, str, bool]]:
+        """Every row with its line number, and whether it holds samples."""
         return ((n, row, n >= self.first_line and has_content(row)) for n, row in rows(self.path, self.encoding))
 
     def _parse(self, scratch: Path) -> DiskArray:
-        parsed = (self._parse_row(number, row) for number, row, is_data in self._rows() if is_data)
+        parsed = (self._parse_row(number, row) for number, row, is_data in self.marked_rows() if is_data)
         count = 0
         with scratch.open("wb") as stream:
             while batch := list(islice(parsed, _BATCH)):
@@ -110,7 +142,7 @@ class Table:
             for pair in zip(self.values.read(start, stop).T, values.read(start, stop).T, strict=True)
         )
         with path.open("w", encoding=self.encoding, errors="surrogateescape", newline="") as stream:
-            for _, row, is_data in self._rows():
+            for _, row, is_data in self.marked_rows():
                 if is_data:
                     parts = self.dialect.split(row)
                     for column, (old, new) in enumerate(zip(*(part.tolist() for part in next(changes)), strict=True)):

@@ -1,0 +1,65 @@
+"""The sample rate from a named value: a variable, an attribute, or a setting in the header of a table."""
+
+import math
+import re
+
+_RATE = r"fs|sr|srate|sfreq|fsamp(?:le)?|rate|(?:samp|sample|sampling|scan|acquisition|data)(?:rate|freq|frequency)"
+_INTERVAL = (
+    r"dt|dx|ts|delta[tx]|[xt]inc(?:r|rement)?|(?:wf|time)?increment|xspacing|[xt]delta|timestep|(?:t|time)?interval|"
+    r"(?:samp|sample|sampling)(?:interval|period|spacing)|horizinterval"
+)
+_TIME_UNIT = r"[munp]?s(?:ecs?|econds?)?|min"
+_RATE_UNIT = r"[kmg]?(?:hz|sps|sa?s|samples?s(?:ec(?:ond)?)?)"  # Without the slash of MSa/s.
+_RATE_NAME = re.compile(rf"(?:{_RATE})(?:in)?({_RATE_UNIT})?")
+_INTERVAL_NAME = re.compile(rf"(?:{_INTERVAL})(?:in)?({_TIME_UNIT})?")
+_VALUE = re.compile(r"(?:ch\d+:)?[\s(]*\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*([a-z/]*)(?![\d:.,-]\d|[\d-])")
+_MICRO = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n"}
+_SECONDS = {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "s": 1}
+_HERTZ = {"k": 1e3, "m": 1e6, "g": 1e9}  # Nobody samples in millihertz.
+
+
+def plain_spelling(text: str) -> str:
+    """In lower case, with the prefixes of units as single ASCII letters."""
+    text = text.lower()
+    for spelling, prefix in _MICRO.items():
+        text = text.replace(spelling, prefix)
+    return text
+
+
+def names_rate(name: str) -> bool:
+    """Whether a name is like `Fs`, `sample_rate` or `Sampling frequency (kHz)`."""
+    return bool(_RATE_NAME.fullmatch(_letters(name)))
+
+
+def names_interval(name: str) -> bool:
+    """Whether a name is like `dt`, `XInc` or `Sample Interval`."""
+    return bool(_INTERVAL_NAME.fullmatch(_letters(name)))
+
+
+def stated_rate(name: str, value: float | str) -> float | None:
+    """The rate in hertz, if `name` is that of a rate or a time step. A value such as `2.5 MSa/s` may have a unit."""
+    unit = ""
+    if isinstance(value, str):
+        if not (match := _VALUE.match(plain_spelling(value.strip()))) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+            return None  # That comma may group thousands.
+        value, unit = float(match[1].replace(",", ".")), _letters(match[2])
+    if not 0 < value < math.inf:
+        return None
+    if match := _RATE_NAME.fullmatch(_letters(name)):
+        unit = unit or match[1] or "hz"
+        return value * _HERTZ.get(unit[0], 1) if re.fullmatch(rf"{_RATE_UNIT}|[kmg]", unit) else None
+    if match := _INTERVAL_NAME.fullmatch(_letters(name)):
+        unit = unit or match[1] or ("s" if value < 1 else "")  # A bare 10 may as well be milliseconds or samples.
+        if re.fullmatch(_TIME_UNIT, unit):
+            return rate_of_step(value * (60 if unit == "min" else _SECONDS[unit[0]]))
+    return None
+
+
+def rate_of_step(seconds: float) -> float | None:
+    """The rate to seven digits, since stored steps are rounded."""
+    rate = float(f"{1 / seconds:.7g}") if seconds > 0 else 0
+    return rate if 0 < rate < math.inf else None
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", plain_spelling(name))
