@@ -5,7 +5,7 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from tests.io.files import copy, no_blocks
+from tests.io.files import copy, encode, no_blocks
 from torch_cmcd import io
 from torch_cmcd.io.base import ReadOptions
 from torch_cmcd.io.signals import open_signal, write_signal
@@ -110,6 +110,20 @@ def test_other_headers_that_declare_too_little(tmp_path, extension, place):
     with pytest.warns(UserWarning, match="the file holds 900"):
         output = copy(path, path.with_stem("out"))
     np.testing.assert_array_equal(soundfile.read(output)[0], expected)
+
+
+def test_junk_after_a_whole_flac_is_no_damage(tmp_path):
+    soundfile.write(path := tmp_path / "in.flac", tones(), 16000)
+    expected = soundfile.read(path)[0]
+    path.write_bytes(path.read_bytes() + b"junk" * 10000)
+    np.testing.assert_array_equal(io.read(path).samples.T, expected)
+
+
+def test_joined_mp3_files_are_all_read(tmp_path):
+    path = encode(tmp_path / "in.mp3", tones().T, 44100, "libmp3lame")
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.warns(UserWarning, match="are read"):
+        assert io.read(path).samples.shape[-1] >= 2 * 20001
 
 
 def test_chained_ogg_streams_are_all_read(tmp_path):

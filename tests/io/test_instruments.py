@@ -45,6 +45,7 @@ def check(path, build, channels, rate):
         ("Memory Length,40,\nSampling Period,2.000e-06,\nWaveform Data,\n", "{x},", 1),
         ("Channel  :,CH1\nFrequency:,F=1.000kHz\nTime interval  :,2.00uS\n\nindex,CH1(mV)\n", "{n},{x}", 1),
         ("LECROY,1,Waveform\nSegments,1,SegmentSize,40\n#1,01-Mar-2025 10:00:00,0\nTime,Ampl\n", "{t:.3e},{x}", 1),
+        ('"BlockSize",40,\n"HResolution",2.0E-06,\n"HOffset",0,\n', ",{x},", 1),
         ("#Sample rate: 500000Hz\n#Samples: 40\n", "{x}", 1),
         ("Sample Rate\t0.5\tMSa/s\n", "{x}", 1),
         ("% fs = 500 kHz\n", "{x}", 1),
@@ -69,6 +70,19 @@ def test_times_that_contradict_the_header(tmp_path):
         assert io.read(tmp_path / "in.csv").sample_rate == 500000
 
 
+@pytest.mark.parametrize(
+    ("name", "header", "rate"),
+    [
+        ("in.lvm", "LabVIEW Measurement,\nSeparator,Comma\nDelta_X,0.000156\nX_Value,a\n", 6400),
+        ("in.lvm", "LabVIEW Measurement,\nSeparator,Comma\nDelta_X,1.953125E-5\nX_Value,a\n", 51200),
+        ("in.csv", "Sample rate,44100\nt,x\n", 44100),
+    ],
+)
+def test_of_a_rounded_header_and_rounded_times_the_finer_counts(tmp_path, name, header, rate):
+    (tmp_path / name).write_text(header + "".join(f"{n / rate:.6f},{X[n % 40]}\n" for n in range(201)))
+    assert io.read(tmp_path / name).sample_rate == rate
+
+
 def dated(pattern, step, gain=1, start=datetime(2024, 12, 31, 23, 59, 59)):
     times = (start + timedelta(seconds=step * n) for n in range(40))
     return "".join(f"{time.strftime(pattern)}{gain * x}\n" for time, x in zip(times, X, strict=True))
@@ -85,6 +99,7 @@ def dated(pattern, step, gain=1, start=datetime(2024, 12, 31, 23, 59, 59)):
         ("%d/%m/%Y %H:%M,", 60000),
         ("%d-%b-%Y %H:%M:%S:%f ", 0.05),
         ('"%b %d, %Y %H:%M:%S",', 2),
+        ("%Y%m%dT%H%M%S.%f,", 0.05),
         ("%H:%M:%S.%f,", 0.05),
         ("%M:%S.%f,", 0.05),
         ("%d/%m/%Y,", 86400),
@@ -98,6 +113,12 @@ def test_dates_that_are_coarser_than_the_samples(tmp_path):
     (tmp_path / "in.csv").write_text(dated("%H:%M:%S,", 0.125, start=datetime(2025, 3, 1, 0, 0, 0, 500000)))
     with pytest.warns(UserWarning, match="not evenly spaced"):
         assert io.read(tmp_path / "in.csv").sample_rate == 8
+
+
+def test_a_first_date_without_its_value_is_no_title(tmp_path):
+    (tmp_path / "in.csv").write_text("when,x\n23:59:58,\n" + dated("%H:%M:%S,", 1))
+    with pytest.raises(ValueError, match="line 2, column 2 is empty"):
+        io.read(tmp_path / "in.csv")
 
 
 def test_a_change_to_summer_time(tmp_path):
@@ -123,9 +144,9 @@ def test_times_since_1970(tmp_path, ticks):
 @pytest.mark.parametrize(
     ("columns", "row", "steps"),
     [
-        ("X_Value|a|b", "|{x}|{y}", "2.0E-7|2.0E-7"),
-        ("X_Value|a|b", "0.000000|{x}|{y}|{n}", "2.0E-7|2.0E-7"),
-        ("X_Value|a|X_Value|b", "{t:.6f}|{x}|{t:.6f}|{y}", "2.0E-7||2.0E-7"),
+        ("X_Value|a|b", "|{x}|{y}", "2.0E-6|2.0E-6"),
+        ("X_Value|a|b", "0.000000|{x}|{y}|{n}", "2.0E-6|2.0E-6"),
+        ("X_Value|a|X_Value|b", "{t:.6f}|{x}|{t:.6f}|{y}", "2.0E-6||2.0E-6"),
     ],
 )
 def test_labview(tmp_path, columns, row, steps, segments, marks):
@@ -138,7 +159,7 @@ def test_labview(tmp_path, columns, row, steps, segments, marks):
             )
         return text.translate(str.maketrans("|.", marks))
 
-    check(tmp_path / "in.lvm", build, 2, 5e6)
+    check(tmp_path / "in.lvm", build, 2, 5e5)
 
 
 def test_labview_without_headers(tmp_path):

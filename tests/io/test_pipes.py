@@ -67,8 +67,12 @@ def test_a_wrong_size(size):
     assert "guan" in str(caught[-1].message)
 
 
+def test_padding_is_no_sample():
+    assert sum(block.size for block in Pipe(Trickle(wav(bytes(99), bits=8)), ReadOptions())) == 99
+
+
 def test_samples_that_spell_a_name_are_sound():
-    data = PCM.tobytes() + b"LIST" + PCM.tobytes()
+    data = PCM.tobytes() + b"LIST\4\0\0\0" + PCM.tobytes()
     samples = np.concatenate(list(Pipe(Trickle(wav(data, size=0)), ReadOptions())), -1)
     np.testing.assert_array_equal(samples, [np.frombuffer(data, "<i2") / 32768])
 
@@ -78,7 +82,7 @@ def test_a_block_is_given_while_the_pipe_is_open():
     os.set_blocking(reading, False)  # A wait for more would fail, and not hang.
     with open(reading, "rb") as stream, open(writing, "wb", buffering=0) as sender:
         sender.write(wav(PCM[:100], size=0xFFFFFFFF))
-        assert next(iter(Pipe(stream, ReadOptions()))).shape == (1, 98)
+        assert next(iter(Pipe(stream, ReadOptions()))).shape == (1, 96)
 
 
 def test_a_file_goes_into_a_pipe(tmp_path):

@@ -44,6 +44,15 @@ def test_a_block_of_an_application_in_flac(tmp_path):
     assert block in doubled(path).read_bytes()
 
 
+@pytest.mark.parametrize("extension", ["flac", "mp3"])
+def test_tags_behind_the_stream(tmp_path, extension):
+    soundfile.write(path := tmp_path / f"in.{extension}", TONE.T, 16000)
+    item = struct.pack("<2I", 5, 0) + b"Site\0Ridge"
+    behind = item + b"APETAGEX" + struct.pack("<4I8x", 2000, len(item) + 32, 1, 0) + b"TAGDawn".ljust(128, b"\0")
+    path.write_bytes(path.read_bytes() + behind)
+    assert doubled(path).read_bytes().endswith(behind)
+
+
 def test_chunks_of_aiff(tmp_path):
     def aiff(samples):
         common = struct.pack(">HIH", 1, 2000, 16) + bytes.fromhex("400eac44000000000000")  # 44,100 Hz.

@@ -125,6 +125,12 @@ def test_odd_bit_depths_and_byte_orders(path, bits, order):
     assert copy(path, path.with_stem("out")).read_bytes() == wav(data, bits=8 * width, order=order)
 
 
+def test_24_bits_in_a_frame_of_32(path):
+    content = wav(PCM.astype("<i4") << 16, bits=32)
+    path.write_bytes(content[:34] + b"\x18" + content[35:])
+    np.testing.assert_array_equal(io.read(path).samples, [PCM / 32768])
+
+
 def test_the_largest_64_bit_sample_does_not_wrap(path):
     wavfile.write(path, 8000, np.array([2**62 + 2**61, -(2**62)], np.int64))
     with pytest.warns(UserWarning, match="1 samples were clipped"):
@@ -177,6 +183,13 @@ def test_a_checksum_of_the_old_samples_is_left_out(path):
     path.write_bytes(wav(PCM, after=chunk(b"MD5 ", bytes(16))))
     with pytest.warns(UserWarning, match="MD5"):
         assert doubled(path).read_bytes() == wav(2 * PCM)
+
+
+def test_a_bat_detectors_header_is_not_sound(path):
+    header = (bytes(0xF0 - 44) + b"D500X V2.2.6").ljust(980, b"\0")
+    path.write_bytes(wav(header + PCM.tobytes()))
+    assert doubled(path).read_bytes() == wav(header + (2 * PCM).tobytes())
+    np.testing.assert_array_equal(io.read(path).samples, [PCM / 32768])
 
 
 def test_a_radios_recording_is_pointed_out(path):

@@ -56,14 +56,15 @@ class Clock:
         self.step = (float(read(length - 1, length)[0]) - self.first) / max(length - 1, 1)
         self.rising = self.step > 0
         self.uneven_at: int | None = None  # The sample after the step that strays most, if by half the mean or more.
-        worst = self.step / 2
+        self.jitter = 0.0  # The most that a step strays.
         ticks: list[int] = []  # The first and the last sample at which the time changes.
         for start, stop in spans(length - 1):
             steps = np.diff(read(start, stop + 1))
             self.rising &= not (steps < 0).any()
             strays = np.nan_to_num(abs(steps - self.step))
-            if strays.max() >= worst:
-                worst, self.uneven_at = strays.max(), start + int(strays.argmax()) + 1
+            self.jitter = max(self.jitter, float(strays.max()))
+            if strays.max() == self.jitter >= self.step / 2:
+                self.uneven_at = start + int(strays.argmax()) + 1
             if len(changes := start + 1 + np.flatnonzero(steps)):
                 ticks = [ticks[0] if ticks else int(changes[0]), int(changes[-1])]
         if self.rising and ticks and ticks[0] < ticks[1] and ticks != [1, length - 1]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .characters import detect_encoding
-from .formats import format_of, format_of_file
+from .formats import RECORDINGS, format_of, format_of_file
 from .radio.sigmf import DATA, META
 from .tables.cells import has_content, rows
 from .tables.dates import is_dated
@@ -41,7 +41,7 @@ def visible_files(folder: Path) -> list[Path]:
 def sort_out(files: list[Path], format: str | None = None) -> Contents:
     """Tell the signals from the other files. With a `format`, any extension will do."""
     formats = {path: format_of_file(path, format) or format for path in files if recording_of(path, format) == path}
-    has_recordings = any(kind not in (None, "csv") for kind in formats.values())
+    has_recordings = any(format_of(kind or "") in RECORDINGS for kind in formats.values())
     contents = Contents([], [], [])
     for path, kind in formats.items():
         may_be_text = format_of(path.suffix) == "csv" and not (format and path.suffix.lower() == ".dat")

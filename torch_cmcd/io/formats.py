@@ -25,6 +25,7 @@ READERS: dict[str, Callable[[Path, ReadOptions, ExitStack], SignalFile]] = {
     "h5": Hdf5File,
     "csv": TextFile,
 }
+RECORDINGS = {*AUDIO_FORMATS, "m4a", *RAW_FORMATS, "sigmf"}  # What recorders and radios write.
 _ALIASES = {
     **RAW_ALIASES,
     **dict.fromkeys(("rf64", "bwf", "wave"), "wav"),

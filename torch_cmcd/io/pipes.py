@@ -1,6 +1,7 @@
 """Raw samples and WAV through a stream that cannot seek, block by block."""
 
 import os
+import re
 import struct
 import sys
 import warnings
@@ -11,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .audio.chunked import is_placeholder
+from .audio.chunked import OF_THE_OLD_SAMPLES, is_placeholder
 from .audio.chunks import FAMILIAR_CHUNK, Chunk, find_trailer, is_padding, is_trailer, trailing_chunks
 from .audio.limits import whole_rate
 from .audio.wav import RIFF, SYNTAXES, UNKNOWN_SIZE, WavFile, long_opening, new_format, parse_format, restated_format
@@ -23,7 +24,8 @@ from .radio.raw import RAW_FORMATS, raw_bytes, raw_layout
 
 _LONGEST_HEADER = 1 << 24
 _LONGEST_TRAILER = 1 << 20  # What looks like a trailing chunk is held back until the end, or for so many bytes.
-_OF_THE_OLD_SAMPLES = (b"ds64", b"fact", b"PEAK", b"levl", b"MD5 ")
+_LEFT_OUT = (b"ds64", b"fact", b"PEAK", *OF_THE_OLD_SAMPLES)  # Their values are not known until the end.
+_TRAILING_CHUNK = re.compile(FAMILIAR_CHUNK.pattern + rb"..[\0-\x0f]\0", re.DOTALL)  # With a size under 1 MiB.
 
 
 class Pipe(Source):
@@ -112,13 +114,13 @@ class Pipe(Source):
             raise ValueError("compressed WAV is not read from a pipe: send PCM, or name the file")
         self.encoding, self.declared = encoding, size if size and not is_placeholder(size) else None
         self.outer_end -= len(self._take(at + RIFF.header))
-        self.before = [chunk for chunk in self.before if chunk.name not in _OF_THE_OLD_SAMPLES]
+        self.before = [chunk for chunk in self.before if chunk.name not in _LEFT_OUT]
 
     def _sound(self) -> Iterator[bytes]:
         """The bytes of the samples, up to their real end."""
         passed = 0
         while True:
-            if passed == self.declared or FAMILIAR_CHUNK.match(self.pending):
+            if passed == self.declared or _TRAILING_CHUNK.match(self.pending):
                 has_ended = not self._fill(_LONGEST_TRAILER)
                 if passed == self.declared:
                     rest = self.pending[passed % 2 :] if self.pending.startswith(b"\0") else self.pending
@@ -129,12 +131,13 @@ class Pipe(Source):
                     yield self._take(find_trailer(self.pending, RIFF, _LONGEST_TRAILER))
                     return self._finish(self.pending)
                 count = 1
-            elif not self._fill(4):
-                yield self.pending
+            elif not self._fill(RIFF.header):
+                is_padded = passed + len(self.pending) - 1 == self.declared
+                yield self.pending[:-1] if is_padded else self.pending
                 return
             else:
-                name = FAMILIAR_CHUNK.search(self.pending)
-                count = name.start() if name else len(self.pending) - 3  # A name may have begun.
+                name = _TRAILING_CHUNK.search(self.pending)
+                count = name.start() if name else len(self.pending) - RIFF.header + 1  # One may have begun.
                 if self.declared is not None and passed < self.declared:
                     count = min(count, self.declared - passed)
             passed += count
@@ -144,9 +147,7 @@ class Pipe(Source):
         self.pending = trailer
         if self._fill(_LONGEST_HEADER):
             warnings.warn("more than 16 MiB follow the samples, and the rest is left out", stacklevel=1)
-        self.after = [
-            chunk for chunk in trailing_chunks(self.pending, RIFF)[0] if chunk.name not in _OF_THE_OLD_SAMPLES
-        ]
+        self.after = [chunk for chunk in trailing_chunks(self.pending, RIFF)[0] if chunk.name not in _LEFT_OUT]
 
 
 def write_pipe(stream: BinaryIO, blocks: Iterable[np.ndarray], source: Source, format: str | None = None) -> None:
@@ -235,8 +236,8 @@ def _wav_layout(source: Source) -> tuple[Encoding, list[Chunk], list[Chunk]]:
     """The encoding of the output, and the chunks known to come before and after its samples."""
     if isinstance(source, Pipe) and source.options.format == "wav":
         before, after = source.before, source.after
-    elif isinstance(source, WavFile) and source.encoding and source.layout.syntax is RIFF:
-        layout = source.layout.with_bodies(dict.fromkeys(_OF_THE_OLD_SAMPLES))
+    elif isinstance(source, WavFile) and source.encoding and source.layout.syntax is RIFF and not source.layout.lead:
+        layout = source.layout.with_bodies(dict.fromkeys(_LEFT_OUT))
         before, after = layout.before, layout.after
     else:
         own, encoding = source.encoding, Encoding("float", 4)

@@ -6,7 +6,7 @@ import re
 _RATE = r"fs|sr|srate|sfreq|fsamp(?:le)?|rate|(?:samp|sample|sampling|scan|acquisition|data)(?:rate|freq|frequency)"
 _INTERVAL = (
     r"dt|dx|ts|delta[tx]|[xt]inc(?:r|rement)?|(?:wf|time)?increment|xspacing|[xt]delta|timestep|(?:t|time)?interval|"
-    r"(?:samp|sample|sampling)(?:interval|period|spacing)|horizinterval"
+    r"(?:samp|sample|sampling)(?:interval|period|spacing)|horizinterval|hresolution"
 )
 _TIME_UNIT = r"[munp]?s(?:ecs?|econds?)?|min"
 _RATE_UNIT = r"[kmg]?(?:hz|sps|sa?s|samples?s(?:ec(?:ond)?)?)"  # Without the slash of MSa/s.

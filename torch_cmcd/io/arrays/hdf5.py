@@ -61,7 +61,7 @@ class Hdf5File(SignalFile):
             return
         seen.add(item.id)
         for key in item.attrs:
-            if (names_rate(key) or names_interval(key)) and (value := _scalar(item.attrs[key])) is not None:
+            if (names_rate(str(key)) or names_interval(str(key))) and (value := _scalar(item.attrs[key])) is not None:
                 self.attributes[f"{name}/{key}"] = value
         kind = _scalar(item.attrs.get("MATLAB_class")) if self.is_matlab else None
         if isinstance(item, h5py.Group):

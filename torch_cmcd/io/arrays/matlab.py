@@ -130,6 +130,8 @@ class MatFile(SignalFile):
         shape = self._numbers(content, sizes.start, f"{min((sizes.stop - sizes.start) // 4, _DEEPEST)}I")
         if not (name := name or bytes(content[letters][:256]).decode("latin-1")):
             return  # The nameless array holds the objects.
+        if not shape:
+            raise ValueError(f"the file is damaged: {name} has no shape")
         if kind in _CLASSES:
             dtype = np.dtype(self.order + _CLASSES[kind])
             yield name, _Array(variable, shape, dtype, 2 if flags & _COMPLEX else 1, tags, at, stop)

@@ -61,9 +61,11 @@ def find_sample_rate(
 ) -> float | None:
     """The rate from a value named like `fs`, a vector of times, or a value named like `dt`: the nearest of them."""
     own = _steps(signal)
-    # What stands with another signal describes that one.
-    others = [_steps(name) for name, shape in shapes.items() if math.prod(shape) > _DOMINANT and name != signal]
-    foreign = {tuple(s[:depth]) for s in others if not is_time_name(s[-1]) for depth in range(1, len(s) + 1)}
+    # What is attached to another array, or stands with another signal, describes that one.
+    others = {tuple(_steps(name)): math.prod(shape) for name, shape in shapes.items() if math.prod(shape) > 1}
+    others = {steps: size for steps, size in others.items() if not is_time_name(steps[-1])}
+    rivals = [steps for steps, size in others.items() if _DOMINANT * size > math.prod(shapes[signal])]
+    foreign = {*others, *(steps[:depth] for steps in rivals for depth in range(len(steps)))}
     foreign -= {tuple(own[:depth]) for depth in range(len(own) + 1)}
     values, ranks = dict(attributes or {}), {}
     for name in [*shapes, *values]:

@@ -12,6 +12,7 @@ from .limits import check_size
 
 _SYNTAX = Syntax("big")
 _EXPONENT_BIAS = 16383 + 63  # The rate is an 80-bit float, whose mantissa is a whole number of 64 bits.
+_LARGEST_BLOCK = 1 << 20
 _INTEGER_ORDERS = {b"": ">", b"NONE": ">", b"twos": ">", b"in24": ">", b"in32": ">", b"sowt": "<"}
 _OTHER_ENCODINGS = {
     b"fl32": Encoding("float", 4, ">"),
@@ -28,7 +29,9 @@ class AiffFile(ChunkedFile):
 
     def survey(self, content: Extent) -> Layout:
         _, at = leading_chunks(content, 12, _SYNTAX, b"SSND")
-        (offset,) = struct.unpack(">H", bytes(content[at + 10 : at + 12]))  # It aligns the samples to a block.
+        (offset,) = struct.unpack(">I", bytes(content[at + 8 : at + 12]))  # It aligns the samples to a block.
+        if offset > _LARGEST_BLOCK:
+            raise ValueError(f"the header is damaged, as it puts {offset} bytes before the samples: mend it")
         return lay_out(content, _SYNTAX, 12, b"SSND", 8 + _SYNTAX.parse(content)[1], lead=8 + offset)
 
     def describe(self) -> tuple[Encoding | None, int, float]:

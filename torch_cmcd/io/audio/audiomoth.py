@@ -30,6 +30,8 @@ def with_skip_codes(blocks: Iterable[np.ndarray], read: Callable[[int, int], np.
 
 def _find_codes(samples: np.ndarray) -> np.ndarray:
     """Where codes begin. Any place counts, since an editor of metadata may have moved the samples."""
+    if np.count_nonzero(samples == 0) < _CODE - _BITS:
+        return np.zeros(0, int)
     bits, zeros = (np.concatenate([[0], np.cumsum(mask)]) for mask in (abs(samples) == _STEP, samples == 0))
     count = max(len(samples) - _CODE + 1, 0)
     has_bits = bits[_BITS:][:count] - bits[:count] == _BITS

@@ -16,7 +16,7 @@ from ..packing import Bytes, Encoding, Extent, Packed, pieces
 from .chunks import Chunk, Syntax, end_of_samples, leading_chunks, trailing_chunks
 from .libsndfile import AudioFile
 
-_OF_THE_OLD_SAMPLES = (b"levl", b"MD5 ", b"ovvw")  # Overviews and a checksum.
+OF_THE_OLD_SAMPLES = (b"levl", b"MD5 ", b"ovvw")  # Overviews and a checksum.
 _FILLERS = (b"JUNK", b"junk", b"PAD ", b"FLLR", b"free")
 _PEAKS = (b"PEAK", b"peak")
 
@@ -122,7 +122,9 @@ class ChunkedFile(AudioFile):
         else:
             self._assemble(mended := self.scratch(), layout, len(layout.samples), pieces(layout.samples))
             self.decode(mended)
-            warn_of_length(layout.declared and self.length * layout.declared // len(layout.samples), self.length)
+            warn_of_length(
+                layout.declared and self.length * layout.declared // max(len(layout.samples), 1), self.length
+            )
         if any(chunk.name in (b"RIFF", layout.name) for chunk in layout.after):
             warnings.warn("a second recording follows the first in this file, and is left as it is", stacklevel=1)
 
@@ -145,10 +147,9 @@ class ChunkedFile(AudioFile):
         self.write_layout(path, blocks, self.layout)
 
     def write_layout(self, path: Path, blocks: Iterable[np.ndarray], layout: Layout) -> None:
-        chunks = layout.chunks
-        if stale := [chunk.label for chunk in chunks if chunk.name in _OF_THE_OLD_SAMPLES]:
+        if stale := [chunk.label for chunk in layout.chunks if chunk.name in OF_THE_OLD_SAMPLES]:
             warnings.warn(f"leaving out {', '.join(stale)}, which is computed from the old samples", stacklevel=1)
-        layout = layout.with_bodies(dict.fromkeys(_OF_THE_OLD_SAMPLES))
+        layout = layout.with_bodies(dict.fromkeys(OF_THE_OLD_SAMPLES))
         if self.encoding is None:
             self.encode(encoded := self.scratch(), blocks)
             fresh = self.survey(Extent.whole(encoded))

@@ -16,10 +16,10 @@ class FfmpegFile(AudioFile):
     packet_seconds = 0.0  # Where the last packet ends.
 
     def demuxed(self, demuxer: str) -> Iterator[np.ndarray]:
-        """The `(n, channels)` frames of the first track of sound, up to where the file is cut off."""
+        """The `(n, channels)` frames of the first track of sound."""
         import av
 
-        count, failed, layout = 0, False, None
+        count, failed, first_failure, layout = 0, 0, 0, None
         try:
             with av.open(str(self.path.absolute()), format=demuxer, metadata_errors="replace") as container:
                 if not container.streams.audio:
@@ -36,12 +36,10 @@ class FfmpegFile(AudioFile):
                     try:
                         frames = track.decode(packet)
                     except av.FFmpegError:
-                        failed = True  # The last packet may be cut short.
+                        failed, first_failure = failed + 1, first_failure if failed else count
                         continue
                     for frame in frames:
-                        if failed and count and packet.size:
-                            raise ValueError(f"the file is damaged after sample {count}: copy it again")
-                        failed, present = False, (frame.sample_rate, frame.layout.nb_channels)
+                        present = frame.sample_rate, frame.layout.nb_channels
                         if (layout := layout or present) != present:
                             raise ValueError(f"the rate or the channels change after sample {count}: split the file")
                         self.stored_rate = frame.sample_rate
@@ -51,4 +49,8 @@ class FfmpegFile(AudioFile):
         except av.FFmpegError as error:
             raise self.undecodable(str(error.strerror)) from error
         if failed and count:
-            warnings.warn(f"the file is cut off in its last packet: {count} samples are read", stacklevel=1)
+            warnings.warn(
+                f"{failed} packet(s) are damaged or cut off, the first after sample {first_failure}: "
+                f"the other {count} samples are read",
+                stacklevel=1,
+            )

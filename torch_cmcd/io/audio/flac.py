@@ -10,7 +10,7 @@ import numpy as np
 from ..base import ReadOptions, warn_of_length
 from ..packing import Bytes, Extent, pieces
 from .libsndfile import AudioFile, encoding_of
-from .tags import rare_comments, split_id3
+from .tags import rare_comments, split_tags
 
 _STREAM_INFO, _PADDING, _SEEK_TABLE, _COMMENTS = 0, 1, 3, 4
 _BLOCK_NAMES = {2: "an application's block", 5: "the cue sheet", 6: "a picture"}
@@ -24,18 +24,19 @@ Blocks = list[tuple[int, Bytes]]
 class FlacFile(AudioFile):
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
-        self.front_tag, stream, self.back_tag = split_id3(Extent.whole(path))
+        self.front_tag, stream, self.back_tag = split_tags(Extent.whole(path))
         self.blocks, frames = _split(stream)
         info = bytes(self.blocks[0][1])
         fields = int.from_bytes(info[10:18], "big")
+        declared = fields & _LENGTH_BITS
         # The decoder stops at the declared length, so it gets a copy that declares none.
-        endless = info[:10] + (fields & ~_LENGTH_BITS).to_bytes(8, "big") + info[18:]
+        endless = info[:10] + (fields - declared).to_bytes(8, "big") + info[18:]
         copy = self.spill(_joined([(_STREAM_INFO, endless)], frames))
         # A frame at a time, which tells a damaged frame in the middle from a last one that is cut off.
-        self.hold_decoded(self.decoded(copy, step=max(int.from_bytes(info[2:4], "big"), 16)))
+        self.hold_decoded(self.decoded(copy, max(int.from_bytes(info[2:4], "big"), 16), declared))
         copy.unlink()
         self.encoding = encoding_of(self.codec)
-        if declared := fields & _LENGTH_BITS:
+        if declared:
             warn_of_length(declared, self.length)
 
     def extras(self) -> list[str]:

@@ -75,8 +75,11 @@ class AudioFile(PackedFile):
     def decode(self, path: Path) -> None:
         self.hold_decoded(self.decoded(path))
 
-    def decoded(self, path: Path, step: int = BLOCK) -> Iterator[np.ndarray]:
-        """The frames of a file up to where it is cut off, `step` at a time. Also sets the codec and the rate."""
+    def decoded(self, path: Path, step: int = BLOCK, length: int = 0) -> Iterator[np.ndarray]:
+        """The frames of a file up to where it is cut off, `step` at a time. Also sets the codec and the rate.
+
+        Anything may follow the last frame, if that makes up the `length`.
+        """
         import soundfile
 
         with path.open("rb", buffering=0) as stream:
@@ -87,7 +90,7 @@ class AudioFile(PackedFile):
             with sound:
                 self.codec, self.stored_rate = Codec(sound.format, sound.subtype, sound.endian), sound.samplerate
                 self.declared = sound.frames
-                yield from _frames(sound, step, lambda: Extent.whole(path)[stream.tell() :])
+                yield from _frames(sound, step, length, lambda: Extent.whole(path)[stream.tell() :])
 
     def undecodable(self, reason: str) -> ValueError:
         return ValueError(f"the file is truncated, damaged or not audio ({reason})")
@@ -145,7 +148,7 @@ def _sequential(sound: Any) -> Any:
     return sound
 
 
-def _frames(sound: Any, step: int, unread: Callable[[], Extent]) -> Iterator[np.ndarray]:
+def _frames(sound: Any, step: int, length: int, unread: Callable[[], Extent]) -> Iterator[np.ndarray]:
     import soundfile
 
     precision = np.float64 if sound.subtype in ("PCM_32", "DOUBLE", "ALAC_32") else np.float32
@@ -156,7 +159,8 @@ def _frames(sound: Any, step: int, unread: Callable[[], Extent]) -> Iterator[np.
             block = sound.read(out=buffer)
         except soundfile.LibsndfileError as error:
             block = buffer[~np.isnan(buffer[:, 0])]
-            if len(block) == step or any(piece.strip(b"\0\xff") for piece in pieces(unread())):
+            is_last = count + len(block) == length or not any(piece.strip(b"\0\xff") for piece in pieces(unread()))
+            if len(block) == step or not is_last:
                 raise ValueError(
                     f"the file is damaged after sample {count} ({error.error_string}): copy it again"
                 ) from error

@@ -12,13 +12,13 @@ from ..base import ReadOptions
 from ..packing import Extent, pieces
 from .ffmpeg import FfmpegFile
 from .libsndfile import AUDIO_FORMATS
-from .tags import split_id3
+from .tags import split_tags
 
 
 class Mp3File(FfmpegFile):
     def __init__(self, path: Path, options: ReadOptions, resources: ExitStack) -> None:
         super().__init__(path, options, resources)
-        self.front_tag, stream, self.back_tag = split_id3(Extent.whole(path))
+        self.front_tag, stream, self.back_tag = split_tags(Extent.whole(path))
         declared = _declared_size(bytes(stream[:64]))
         if declared is not None and len(stream) <= declared <= path.stat().st_size:  # Some encoders count the tags.
             self.decode(path)

@@ -21,6 +21,7 @@ _CAPTURE = b"OggS\0"
 _CONTINUED, _FIRST, _LAST = 1, 2, 4
 _FULL = 255  # A segment of this size does not end its packet. A page has at most so many.
 _LARGEST_PAGE = _HEADER.size + _FULL + _FULL**2
+_MOST_FALSE_PAGES = 100
 # How the packet of comments begins, and how many packets of headers there are.
 _CODECS = {"VORBIS": (b"\x03vorbis", 3), "OPUS": (b"OpusTags", 2)}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -92,7 +93,7 @@ class OggFile(AudioFile):
 
 def _pages(content: Extent) -> Iterator[tuple[int, int, _Page]]:
     """The start, end and content of each page. Raises if one is damaged and whole ones follow it."""
-    at, damaged = 0, None
+    at, damaged, false_pages = 0, None, 0
     while len(window := bytes(content[at : at + _LARGEST_PAGE])) >= _HEADER.size:
         capture, flags, granule, serial, number, _, count = _HEADER.unpack_from(window)
         body = _HEADER.size + count
@@ -105,6 +106,8 @@ def _pages(content: Extent) -> Iterator[tuple[int, int, _Page]]:
             at, damaged = at + size, None
         else:
             damaged = at if damaged is None else damaged
+            if (false_pages := false_pages + (capture == _CAPTURE)) > _MOST_FALSE_PAGES:
+                raise ValueError(f"the file is damaged at byte {damaged}: copy it again")
             following = window.find(_CAPTURE, 1)
             at += following if following > 0 else len(window) - len(_CAPTURE)
 

@@ -13,7 +13,7 @@ from .libsndfile import AudioFile, OtherAudioFile
 from .m4a import M4aFile
 from .mp3 import Mp3File
 from .ogg import OggFile
-from .tags import split_id3
+from .tags import split_tags
 from .wav import SYNTAXES, WavFile
 
 _READERS: dict[bytes, type[AudioFile]] = {
@@ -31,7 +31,7 @@ def open_audio(path: Path, options: ReadOptions, resources: ExitStack) -> AudioF
     head = bytes(content[:8])
     if head[:4] in _READERS:
         reader = _READERS[head[:4]]
-    elif bytes(split_id3(content)[1][:4]) == b"fLaC":
+    elif bytes(split_tags(content)[1][:4]) == b"fLaC":
         reader = FlacFile
     elif head[4:] == b"ftyp" or options.format == "m4a":
         reader = M4aFile

@@ -1,4 +1,4 @@
-"""Tags that several formats share: ID3 around a stream, and Vorbis comments inside one."""
+"""Tags that several formats share: ID3 and APE around a stream, and Vorbis comments inside one."""
 
 import re
 
@@ -8,13 +8,16 @@ _COMMON_COMMENTS = {"TITLE", "ARTIST", "ALBUM", "COMMENT", "COPYRIGHT", "DATE", 
 _MOST_COMMENTS = 100
 
 
-def split_id3(content: Extent) -> tuple[Extent, Extent, Extent]:
-    """The tag of version 2, the stream, and the tag of version 1. Either tag may be empty."""
+def split_tags(content: Extent) -> tuple[Extent, Extent, Extent]:
+    """Any ID3 tag in front, the stream, and any APE and ID3 tags behind it."""
     head, start = bytes(content[:10]), 0
     if head.startswith(b"ID3") and len(head) == 10:
         has_footer = bool(head[5] & 0x10)
         start = 10 + 10 * has_footer + sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(head[6:])))
     stop = len(content) - 128 * bytes(content[start:][-128:]).startswith(b"TAG")
+    if (footer := bytes(content[start:stop][-32:])).startswith(b"APETAGEX") and len(footer) == 32:
+        has_header = bool(footer[23] & 0x80)
+        stop = max(stop - int.from_bytes(footer[12:16], "little") - 32 * has_header, start)
     return content[:start], content[start:stop], content[stop:]
 
 

@@ -22,6 +22,7 @@ UNKNOWN_SIZE = WRAP - 1
 
 _WAVE64_RIFF = b"riff" + bytes.fromhex("2e91cf11a5d628db04c10000")
 _WAVE64_WAVE = _WAVE64.pack(b"wave", 0)[:16]
+_D500X_NAME, _D500X_LEAD = slice(240, 245), 980  # This bat detector puts its metadata where the samples would begin.
 _PCM, _FLOAT, _ALAW, _ULAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 _TAG_NAMES = {_PCM: "integer PCM", _FLOAT: "floating point", 0x50: "MPEG", 0xFF: "AAC", 0x161: "WMA", 0x2000: "AC-3"}
 _COMMON_INFO = (b"INAM", b"IART", b"ICMT", b"ICOP", b"ICRD", b"IGNR", b"IPRD", b"ITRK", b"ISFT")
@@ -44,7 +45,9 @@ class WavFile(ChunkedFile):
         if head[12:16] == b"ds64":
             outer, size = struct.unpack_from("<2Q", head, 20)
             outer_end = syntax.header + outer
-        layout = lay_out(content, syntax, syntax.header + syntax.name_width, b"data", outer_end, size=size)
+        is_d500x = head[36:40] == b"data" and bytes(content[_D500X_NAME]) == b"D500X"
+        first, lead = syntax.header + syntax.name_width, _D500X_LEAD * is_d500x
+        layout = lay_out(content, syntax, first, b"data", outer_end, lead=lead, size=size)
         return layout.with_bodies({b"ds64": None})
 
     def describe(self) -> tuple[Encoding | None, int, float]:
@@ -59,7 +62,7 @@ class WavFile(ChunkedFile):
 
     def opening(self, layout: Layout, size: int) -> Iterator[bytes]:
         syntax, magic = layout.syntax, layout.magic[:4]
-        total = syntax.name_width + layout.size(size)
+        total, size = syntax.name_width + layout.size(size), len(layout.lead) + size
         if syntax is _WAVE64:
             yield syntax.pack(_WAVE64_RIFF, total) + _WAVE64_WAVE
         elif magic in (b"RIFF", b"RIFX") and total < UNKNOWN_SIZE:
@@ -70,14 +73,14 @@ class WavFile(ChunkedFile):
             yield long_opening(total, size, self.length, b"BW64" if magic == b"BW64" else b"RF64")
             size = UNKNOWN_SIZE
         yield from syntax.serialise(layout.before)
-        yield syntax.pack(b"data", size)
+        yield syntax.pack(b"data", size) + layout.lead
 
     def with_marks(self, blocks: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
         may_be_triggered = self.encoding == Encoding("signed", 2) and self.stored_channels == 1
         return with_skip_codes(blocks, self.read_stored) if may_be_triggered else blocks
 
     def extras(self) -> list[str]:
-        names = super().extras()
+        names = super().extras() + ["the D500X's header"] * bool(self.layout.lead)
         for name, body in self.layout.chunks:
             if name == b"LIST" and bytes(body[:4]) == b"INFO":
                 fields, _ = trailing_chunks(body[4:], self.layout.syntax)
@@ -104,9 +107,10 @@ def long_opening(total: int, size: int, length: int, magic: bytes = b"RF64") -> 
 def parse_format(body: bytes, syntax: Syntax) -> tuple[Encoding | None, int, int]:
     """The encoding unless it is compressed, the number of channels and the rate, from the chunk `fmt `."""
     order = _order(syntax)
-    outer_tag, channels, rate, _, frame, bits = struct.unpack_from(f"{order}2H2I2H", body)
+    outer_tag, channels, rate, byte_rate, frame, bits = struct.unpack_from(f"{order}2H2I2H", body)
     tag, width = _tag(body, order), -(-bits // 8)
-    if outer_tag == _EXTENSIBLE and channels:
+    is_padded = tag == _PCM and len(body) <= 18 and frame > channels * width and byte_rate == rate * frame
+    if channels and (outer_tag == _EXTENSIBLE or is_padded):
         width = frame // channels
     encoding = None
     if frame == channels * width:  # Otherwise the header contradicts itself, and libsndfile knows who writes such.

@@ -50,31 +50,34 @@ class TextFile(SignalFile):
             warnings.warn(
                 "taking two unnamed columns as two real channels; pass --iq if they are I and Q", stacklevel=1
             )
-        self.stored_rate = self._find_rate(clocks) if axis == 0 else self._rate_of_series(clocks)
+        self.stored_rate = self._find_rate(clocks, table.stated_rate(self.series) if axis == 0 else None)
 
-    def _find_rate(self, clocks: dict[int, Clock]) -> float | None:
-        """From a column of times, the header, a column of dates, or else any column that rises evenly."""
-        named = {series: clock for series, clock in clocks.items() if self._is_named_time(series)}
-        stated = self.table.stated_rate(self.series)
-        if stated and isinstance(self.table, LabviewTable):  # Its times are rounded, and may restart in each segment.
+    def _find_rate(self, clocks: dict[int, Clock], stated: float | None) -> float | None:
+        """From a column of times or of dates, the header, or else any column that rises evenly."""
+        series = max(clocks, key=lambda series: (self._is_named_time(series), clocks[series].step != 1), default=None)
+        clock, unit, is_named = None, None, False
+        if series is not None:
+            clock, unit = clocks[series], unit_in_seconds(" ".join(self.labels[series]))
+            is_named = self._is_named_time(series) and clock.rising and (unit is not None or clock.step != 1)
+        if not is_named and (dates := self._dates()):
+            clock, unit, is_named = dates, 1, True
+        if clock is None or (stated and not is_named):
             return stated
-        measured = self._rate_of_series(named) or self._rate_of_dates()
+        if stated and isinstance(self.table, LabviewTable) and clock.uneven_at is not None:
+            return stated  # Its times have six decimals, and jump between segments.
+        measured = clock.sample_rate(unit)
         if not (stated and measured):
-            return stated or measured or self._rate_of_series({s: c for s, c in clocks.items() if s not in named})
-        # The header has more digits than the times, and settles their unit if they name none.
-        if any(math.isclose(stated * unit, measured, rel_tol=0.01) for unit in (1, 1e-3, 1e-6, 1e-9)):
-            return stated
+            return measured or stated
+        # Either may be rounded. The header is taken if the times allow it, and settles their unit if they name none.
+        doubt = max(2 * clock.jitter / (clock.step * self.length), 1e-6)
+        for scale in (1,) if unit else (1, 1e3, 1e6, 1e9):
+            if math.isclose(stated, measured * scale, rel_tol=max(doubt, 0.01)):
+                return stated if math.isclose(stated, measured * scale, rel_tol=doubt) else measured * scale
         warnings.warn(f"the header gives {stated:g} Hz and the times {measured:g} Hz, which is taken", stacklevel=1)
         return measured
 
-    def _rate_of_series(self, clocks: dict[int, Clock]) -> float | None:
-        if not clocks:
-            return None
-        series = max(clocks, key=lambda series: (self._is_named_time(series), clocks[series].step != 1))
-        return clocks[series].sample_rate(unit_in_seconds(" ".join(self.labels[series])))
-
-    def _rate_of_dates(self) -> float | None:
-        if (stamps := self.table.stamps()) is None:
+    def _dates(self) -> Clock | None:
+        if self.array.axis or (stamps := self.table.stamps()) is None:
             return None
         path = self.spill(struct.pack("2d", *readings) for readings in elapsed(stamps))
         times = DiskArray(path, np.dtype(float), (self.length, 2))
@@ -88,7 +91,7 @@ class TextFile(SignalFile):
         if len({clock.step for clock in clocks}) > 1:
             warnings.warn("the dates may begin with the day or the month: give the rate by --sample-rate", stacklevel=1)
             return None
-        return clocks[0].sample_rate(1) if clocks else None
+        return clocks[0] if clocks else None
 
     def _find(self, name: str) -> int:
         for series, labels in enumerate(self.labels):

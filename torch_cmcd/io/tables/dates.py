@@ -16,18 +16,20 @@ _TIME = re.compile(
     r"(?<![\d:])(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?: ?([ap])\.?m\b\.?)?(?: ?(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"\b(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)(?!\d)")
 _DAY = 86400
 
 
 def is_dated(cell: str) -> bool:
     """Whether a cell holds a date or a time of day."""
-    return bool(_DATE.search(cell) or _TIME.search(cell))
+    return bool(_COMPACT.search(cell) or _DATE.search(cell) or _TIME.search(cell))
 
 
 def elapsed(stamps: Iterable[str]) -> Iterator[tuple[float, float]]:
     """The seconds from the first stamp to each: if the day comes before the month, and if after. NaN if it is none."""
     origin, previous, turns = None, 0, 0
     for stamp in stamps:
+        stamp = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", stamp)
         calendar = _DATE.search(stamp)
         time = _TIME.search(stamp.replace(calendar[0], " ", 1) if calendar else stamp)
         whole, fraction, period = _time_of_day(time) if time else (0, 0.0, _DAY)

@@ -7,7 +7,7 @@ from ..rates import stated_rate
 from .cells import COMMENT_MARKS, PADDING
 
 _SETTING = re.compile(r"([A-Za-z][^:=\d]*)[:=]?\s*(.*)", re.DOTALL)
-_GROUPED = re.compile(r"\d{1,3},\d{3}\b")  # Two cells that may be one number with a thousands separator.
+_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}\b")  # Two cells that may be one number with a thousands separator.
 
 
 def rate_in_settings(rows: list[list[str]]) -> float | None:

@@ -44,6 +44,13 @@ class Table:
         self.numeric, typical = self._typical_row(list(cells.values()))  # Places of the numeric cells in a row.
         self.width = max(map(len, (row for row in cells.values() if self._numeric_places(row) == self.numeric)))
         self.first_line = next((number for number, row in cells.items() if self._is_data(row, typical)), 0)
+        if self.numeric[0] == 1 and not typical[0]:  # The first column may be there only to name the settings above.
+            first = next(number for number, row in cells.items() if row and not row[0])
+            if rate_in_settings([row for number, row in cells.items() if number < first]):
+                self.first_line = first
+        above = max((number for number in cells if number < self.first_line), default=None)
+        if above and is_dated(typical[0]) and [*map(_form, cells[above])] == [_form(typical[0])]:
+            self.first_line = above  # A first row that lacks its values, not a title.
         preamble = [row for number, row in head if number < self.first_line]
         self.labels = self._labels(preamble)
         self.unread = [(place, cell) for place, cell in enumerate(typical) if place not in self.numeric]
@@ -152,6 +159,10 @@ class Table:
                             parts[at] = self.dialect.replace(parts[at], new, imaginary_unit=unit)
                     row = "".join(parts)
                 stream.write(row)
+
+
+def _form(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
 
 
 def _fault(cell: str, value: complex | None) -> str:
