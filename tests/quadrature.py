@@ -3,8 +3,9 @@
 import math
 
 import torch
+from scipy.special import roots_legendre
 
-from tests.gaussians import PI_I, Gaussian, blocks, chirp_rate, coordinates_of, quadratic
+from tests.gaussians import PI_I, Gaussian, blocks, chirp_rate, coordinates_of, eye, quadratic
 from torch_cmcd import Grid
 
 
@@ -64,3 +65,37 @@ def cohen(f, phi, plane, lags, *, other=None, times=None, dopplers=None):
     smoothed = torch.exp(2 * PI_I * (v @ y.T)) @ product * phi(v[:, None], z)
     values = torch.exp(-2 * PI_I * (x @ v.T)) @ smoothed @ torch.exp(-2 * PI_I * (z @ w.T))
     return values.reshape(plane.shape) * math.prod(grid.cell for grid in (times, lags, dopplers))
+
+
+def band_limited(samples, matrix, grid, u, count=300):
+    """The transform at the points u of the sum of sinc functions that the samples stand for, for invertible A.
+
+    It is an integral over the band of what the transform does to each plane wave, on one axis or two.
+    """
+    a, b, c, _ = blocks(matrix)
+    unit_nodes, weights = map(torch.from_numpy, roots_legendre(count))
+    bands, spectrum = [unit_nodes / (2 * step) for step in grid.spacing], samples
+    for x, v in zip(grid.axes(), bands, strict=True):
+        spectrum = spectrum.movedim(0, -1) @ (torch.exp(-2 * PI_I * x[:, None] * v) * weights / 2)
+    frequencies = torch.stack(torch.meshgrid(*bands, indexing="ij"), -1)
+    spectrum = spectrum * torch.exp(-PI_I * quadratic(frequencies, a.inverse() @ b))
+    y = u.reshape(-1, grid.ndim) @ a.inverse().T
+    waves = [torch.exp(2 * PI_I * y[:, axis, None] * v) for axis, v in enumerate(bands)]
+    values = waves[0] @ spectrum if grid.ndim == 1 else (waves[0] @ spectrum * waves[1]).sum(-1)
+    # The constant is whatever gives the standard Gaussian its known value at the origin.
+    plain = torch.linalg.eigvals(eye(grid.ndim) + 1j * (a.inverse() @ b)).rsqrt().prod()
+    turn = (Gaussian.standard(grid.ndim).transformed(matrix)(0 * y[0]) / plain).sgn()
+    return values.reshape(u.shape[:-1]) * torch.exp(PI_I * quadratic(u, c @ a.inverse())) * turn / a.det().abs().sqrt()
+
+
+def band_limited_wigner(samples, lag, factor, grid, plane):
+    """The distribution of the same sum of sinc functions, with ``M1 = M2 = factor``, on one axis."""
+    n = grid.shape[0]
+    fine = Grid(16 * n + 1, grid.cell / 4)
+    values = band_limited(samples, factor, grid, nodes(fine), 24 * n)
+
+    def product(x, y):
+        first, second = (((x + sign * y / 2) / fine.cell).round().long()[..., 0] + 8 * n for sign in (1, -1))
+        return values[first] * values[second].conj()
+
+    return over_lag(product, lag, plane, Grid(12 * n, grid.cell / 2))

@@ -13,6 +13,8 @@ from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, nn, s
 from torch_cmcd import functional as F
 from torch_cmcd.learn import fit_filter
 
+pytestmark = pytest.mark.filterwarnings("ignore:The transform keeps")  # The grids are tiny.
+
 
 @pytest.mark.parametrize(
     ("misuse", "message"),

@@ -56,7 +56,7 @@ def trespasses(sources):
 def test_no_module_uses_the_underscored_members_of_another():
     owner = "class A:\n    def _work(self): return self._work\n_LIMIT = 1"
     assert trespasses({"a": owner, "b": "from a import _LIMIT\nA()._work()"}) == {("b", "_LIMIT"), ("b", "_work")}
-    paths = [path for path in ROOT.glob("torch_cmcd/**/*.py") if path.parent.name not in ("denoising", "cli")]
+    paths = [path for path in ROOT.glob("torch_cmcd/**/*.py") if path.parent.name != "denoising"]
     assert trespasses({path: path.read_text(encoding="utf-8") for path in paths}) == set()
 
 

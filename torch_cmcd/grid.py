@@ -86,3 +86,10 @@ def resized(grid: Grid, *, longer: int = 1, finer: int = 1) -> Grid:
 def natural_units(grid: Grid) -> list[float]:
     """Per axis, the unit of length in which the grid is as long as it is wide in frequency."""
     return [d * n**0.5 for n, d in zip(grid.shape, grid.spacing, strict=True)]
+
+
+def check_grid(grid: Grid, name: str, ndim: int | None = None) -> None:
+    if not isinstance(grid, Grid):
+        raise TypeError(f"{name} must be a Grid, not {type(grid).__name__}. Build one with Grid(shape, spacing).")
+    if ndim is not None and grid.ndim != ndim:
+        raise ValueError(f"{name} has {grid.ndim} axes, but must have {ndim} here.")

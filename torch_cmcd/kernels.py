@@ -1,15 +1,20 @@
 """Cohen kernels ``phi(v, z)`` of Doppler v and lag z (Eq. 2.3), whose Fourier transform is the kernel Pi.
 
-Widths are in the units of the signal's grid. With ``learnable=True`` each parameter is trained as a positive
-multiple of its initial value, so that one learning rate suits any unit.
+Widths are in the units of the signal's grid. Their defaults suit the natural grid, and ``for_grid`` carries them to
+another. With ``learnable=True`` each parameter is trained as a positive multiple of its initial value, so that one
+learning rate suits any unit.
 """
 
+import inspect
 import math
+import statistics
 from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
+from .grid import Grid, check_grid, natural_units
 from .tensors import exact
 
 __all__ = [
@@ -28,10 +33,27 @@ __all__ = [
 
 # Standard deviations beyond which a Gaussian's tails hold a millionth of its area.
 _TAIL = 4.9
+_MOST_UNEQUAL = 10
 
 
 class Kernel(torch.nn.Module):
     """Base class. ``forward(doppler, lag)`` takes ``(..., N)`` tensors that broadcast, and returns ``(...)``."""
+
+    # The arguments that are lengths.
+    WIDTHS: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def for_grid(cls, grid: Grid, **options: Any) -> Self:
+        """The kernel with the natural grid's default widths, in this grid's units. ``options`` go to the constructor.
+
+        A width serves every axis, so on a grid that is not square it is the geometric mean of those that suit each.
+        """
+        check_grid(grid, "grid")
+        units = natural_units(grid)
+        if cls.WIDTHS and max(units) > _MOST_UNEQUAL * min(units):
+            raise ValueError(f"No one width suits every axis of {grid}. Use units in which its axes are alike.")
+        arguments, unit = inspect.signature(cls).parameters, statistics.geometric_mean(units)
+        return cls(**{name: arguments[name].default * unit for name in cls.WIDTHS} | options)
 
     def forward(self, doppler: Tensor, lag: Tensor) -> Tensor:
         raise NotImplementedError("A kernel defines forward(doppler, lag).")
@@ -121,6 +143,8 @@ class BornJordan(Kernel):
 class ZhaoAtlasMarks(Kernel):
     """``g(z) |z|_1 sin(2 pi kappa v.z) / (2 pi kappa v.z)``, with g a Gaussian of standard deviation ``lag_width``."""
 
+    WIDTHS = ("lag_width",)
+
     def __init__(self, lag_width: float = 1.0, kappa: float = 0.5, *, learnable: bool = False) -> None:
         super().__init__()
         self.lag_width = _Scalar("lag_width", lag_width, learnable)
@@ -151,6 +175,8 @@ class Page(Kernel):
 class Spectrogram(Kernel):
     """The squared STFT with a unit-energy Gaussian window of standard deviation ``window_width``."""
 
+    WIDTHS = ("window_width",)
+
     def __init__(self, window_width: float = 1.0, *, learnable: bool = False) -> None:
         super().__init__()
         self.window_width = _Scalar("window_width", window_width, learnable)
@@ -168,6 +194,8 @@ class Spectrogram(Kernel):
 
 class SmoothedPseudoWigner(Kernel):
     """Gaussian windows in time and in lag, by their standard deviations; ``time_width=0`` is the pseudo-Wigner."""
+
+    WIDTHS = ("time_width", "lag_width")
 
     def __init__(self, time_width: float = 0.25, lag_width: float = 1.0, *, learnable: bool = False) -> None:
         super().__init__()

@@ -1,6 +1,7 @@
 """Precision and device rules that every operator shares."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import torch
 from torch import Tensor
@@ -81,3 +82,8 @@ def records_gradient(*tensors: Tensor) -> bool:
 def surely_zero(tensor: Tensor) -> bool:
     """Whether a step with this coefficient can be left out without losing a value or a gradient."""
     return not records_gradient(tensor) and surely(tensor == 0)
+
+
+def outside_inference() -> AbstractContextManager[object]:
+    """Where to make what is kept: a tensor made in inference mode could not serve a later training step."""
+    return nullcontext() if tracing() or not torch.is_inference_mode_enabled() else torch.inference_mode(False)

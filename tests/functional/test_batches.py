@@ -9,6 +9,8 @@ from tests.gaussians import Gaussian, fourier_matrix
 from torch_cmcd import Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
 
+pytestmark = pytest.mark.filterwarnings("ignore:The transform keeps")  # The grids are tiny.
+
 
 def stacked(rows):
     return {name: torch.stack([row[name] for row in rows]) for name in rows[0]}

@@ -21,6 +21,8 @@ from tests.gaussians import Gaussian, eye, fourier_matrix
 from torch_cmcd import Grid, kernels
 from torch_cmcd import functional as F
 
+pytestmark = pytest.mark.filterwarnings("ignore:The transform keeps")  # The grids are tiny.
+
 
 def gradcheck(call, inputs):
     """All inputs are packed into one real vector, so that one random direction tests them at once."""

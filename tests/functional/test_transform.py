@@ -141,6 +141,7 @@ def test_inverse(ndim, kind):
     assert error(actual, f.on(out_grid)) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:The matrix spreads")
 @settings(derandomize=True, database=None, deadline=None, max_examples=60)
 @given(
     shape=st.lists(st.integers(1, 13), min_size=1, max_size=3),

@@ -106,7 +106,7 @@ def test_physical_units(unit):
 
 
 def test_three_dimensions():
-    f, grid, plane = Gaussian.random(3, 0, 0.05), Grid([16] * 3), Grid((1, 2, 1, 3, 3, 3), 0.3)
+    f, grid, plane = Gaussian.random(3, 0, 0.05), Grid([17] * 3), Grid((1, 2, 1, 3, 3, 3), 0.3)
     matrices = random_wigner(3, 0, squeeze=0.1)
     actual = F.metaplectic_wigner(f.on(grid), WignerMatrices(**matrices), grid, plane)
     assert error(actual, gaussians.wigner(f, **matrices).on(plane)) < 1e-4

@@ -95,7 +95,7 @@ def test_on_the_meta_device_nothing_is_read_or_left_on_the_cpu(build):
     assert (result.is_meta, result.shape, result.dtype, watcher.strays) == (True, expected.shape, expected.dtype, [])
 
 
-@pytest.mark.parametrize("build", ["unitary", "image", "cohen", "windowed", "filter"], indirect=True)
+@pytest.mark.parametrize("build", ["unitary", "image", "free space", "cohen", "windowed", "filter"], indirect=True)
 def test_compiled_values_are_the_same(build):
     # Compiled code takes none of the shortcuts that look at values, so this is also the path that a GPU takes.
     layer, inputs = build()

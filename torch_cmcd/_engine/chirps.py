@@ -17,6 +17,12 @@ def phasor(cycles: Tensor, like: Tensor) -> Tensor:
     return torch.complex(angle.cos(), angle.sin())
 
 
+def half_step_delay(length: int, like: Tensor) -> Tensor:
+    """The factors on an FFT of even length that give the band-limited midpoint after each sample."""
+    cycles = torch.fft.fftfreq(length, 2.0, dtype=torch.float64, device=exact_device(like))
+    return phasor(cycles, like) * (cycles.abs() < 0.25 - 0.2 / length).to(like.device)
+
+
 def along(values: Tensor, axis: int, ndim: int) -> Tensor:
     """Turn the last axis of ``values`` into ``ndim`` axes, of which it fills number ``axis``."""
     return values.reshape(*values.shape[:-1], *(values.shape[-1] if i == axis else 1 for i in range(ndim)))

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from ..grid import Grid, joined, resized
-from ..tensors import exact_device
-from .chirps import along, phasor
+from .chirps import along, half_step_delay, phasor
 from .memory import in_chunks
 from .pipeline import series_periods, zero_pad
 
@@ -24,10 +23,7 @@ def half_steps(signal: Tensor, ndim: int) -> Tensor:
         return signal.repeat(*[1] * (signal.ndim - ndim), *[2] * ndim)
     # The periods are those of the general path, so that the two interpolate alike.
     for dim, period in enumerate(series_periods(signal.shape[-ndim:], 2), -ndim):
-        n = signal.shape[dim]
-        cycles = torch.fft.fftfreq(period, 2.0, dtype=torch.float64, device=exact_device(signal))
-        below_nyquist = (cycles.abs() < 0.25 - 0.2 / period).to(signal.device)
-        delay = along(phasor(cycles, signal) * below_nyquist, dim + ndim, ndim)
+        n, delay = signal.shape[dim], along(half_step_delay(period, signal), dim + ndim, ndim)
         spectrum = torch.fft.fft(signal, n=period, dim=dim) * delay
         midpoints = torch.fft.ifft(spectrum, dim=dim).narrow(dim, 0, n - n % 2)
         signal = torch.stack([signal, zero_pad(midpoints, dim, 0, n % 2)], dim).flatten(dim - 1, dim)

@@ -6,10 +6,11 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from ..grid import Grid, subgrid
+from ..grid import Grid, check_grid, subgrid
 from ..kernels import Custom, Kernel
 from ..symplectic.matrices import MatrixGroup
 from ..tensors import complex_dtype, real_dtype
+from .cautions import warn_if_underflows
 from .classical import wigner_grid
 
 Group = TypeVar("Group", bound=MatrixGroup)
@@ -30,13 +31,6 @@ def signal_grid(signal: Tensor, grid: Grid | None, name: str = "signal") -> Grid
             f"{name} has shape {tuple(signal.shape)}, but its last axes must match the grid's shape {grid.shape}."
         )
     return grid
-
-
-def check_grid(grid: Grid, name: str, ndim: int | None = None) -> None:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"{name} must be a Grid, not {type(grid).__name__}. Build one with Grid(shape, spacing).")
-    if ndim is not None and grid.ndim != ndim:
-        raise ValueError(f"{name} has {grid.ndim} axes, but must have {ndim} here.")
 
 
 def batch_shape(signals: dict[str, Tensor], ndim: int, matrices: dict[str, Tensor]) -> Sequence[int]:
@@ -72,19 +66,22 @@ def signal_pair(signal: Tensor, other: Tensor | None, grid: Grid, analytic: bool
     """The two complex factors of a distribution: one tensor twice, if there is no other."""
     signal = as_complex(signal, analytic=analytic)
     if other is None:
-        return signal, signal
-    signal_grid(other, grid, "other")
-    dtype = complex_dtype(signal, other)
-    return signal.to(dtype), as_complex(other, analytic=analytic).to(dtype)
+        other = signal
+    else:
+        signal_grid(other, grid, "other")
+        dtype = complex_dtype(signal, other)
+        signal, other = signal.to(dtype), as_complex(other, analytic=analytic).to(dtype)
+    warn_if_underflows(signal, other, grid)
+    return signal, other
 
 
-def checked_matrices(matrices: Group | None, kind: type[Group], ndim: int) -> Group:
-    """The given group of matrices, checked for functions of ``ndim`` variables, or the classical one."""
+def checked_matrices(matrices: Group | None, kind: type[Group], grid: Grid) -> Group:
+    """The given group of matrices, checked for functions on ``grid``, or the classical one."""
     if matrices is None:
         return kind()
     if not isinstance(matrices, kind):
         raise TypeError(f"Expected {kind.__name__}(...) or None, not {type(matrices).__name__}.")
-    matrices.check(ndim)
+    matrices.check(grid)
     return matrices
 
 

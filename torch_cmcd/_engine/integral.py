@@ -8,7 +8,6 @@ is exact.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -16,10 +15,11 @@ from torch import Tensor
 
 from ..grid import Grid
 from ..symplectic.algebra import invert
-from ..symplectic.factorisation import Shear, determinant, eliminate, factorise
+from ..symplectic.factorisation import Factors, determinant, eliminate, factorise
 from ..tensors import complex_dtype, constants, real_dtype, surely, surely_zero
 from .chirps import chirp_cycles, linear_form, open_mesh, phasor, spread
-from .pipeline import Pipeline, fast_length, series_periods, zero_pad
+from .pipeline import Pipeline, series_periods
+from .series import Tails, plan_series
 
 # A lattice step below this, in natural units, is too small to shear by and is followed to first order instead.
 _FLAT = 1e-6
@@ -39,19 +39,21 @@ def plan_integral(
     spacing: Tensor,
     lattice: Lattice,
     like: Tensor,
+    tails: Tails,
     *,
     split: bool = False,
-    room: int = 2,
+    periods: Sequence[int] | None = None,
+    bias: Tensor | None = None,
 ) -> tuple[Pipeline, Pipeline]:
     """The steps of ``mu(matrix)`` from samples of the given shape and ``(..., N)`` spacing to the lattice.
 
     With ``split`` the first pipeline holds the steps that do not depend on the lattice's origin, to be run once for
-    many origins, and the basis may be singular; otherwise it is empty. The series repeats after ``room`` times
-    the longest axis, which must hold the sheared Fresnel transform.
+    many origins, and the basis may be singular; otherwise it is empty. The series repeats after ``periods`` samples,
+    which must hold the sheared Fresnel transform. ``bias`` is that of `factorise`.
     """
-    ndim, axes = len(shape), range(len(shape))
+    ndim, axes, periods = len(shape), range(len(shape)), periods or series_periods(shape, 2)
     roots = constants([n**0.5 for n in shape], like)
-    factors = factorise(matrix, spacing * roots)
+    factors = factorise(matrix, spacing * roots, bias)
     shrink = invert(factors.stretch)
     shears, sheared = eliminate(shrink @ lattice.basis, above=False, negligible=_FLAT if split else 0.0)
     shears = [shear for shear in shears if not surely_zero(shear.slopes)]
@@ -61,9 +63,7 @@ def plan_integral(
 
     head, tail = Pipeline(ndim, like), Pipeline(ndim, like)
     steps = head if split else tail
-    for axis in axes:
-        steps.fourier_where(factors.swapped[..., axis], axis, shape[axis])
-    series = _plan_series(steps, shape, shears, room)
+    series = plan_series(steps, shape, periods, factors, shears, tails)
     frequencies = open_mesh(series, like)
     steps.modulate(chirp_cycles(-distance, frequencies))
 
@@ -77,10 +77,8 @@ def plan_integral(
         cycles = cycles + linear_form((lattice.basis.mT @ slope)[..., 0], indices, axes)
 
     # The series is periodic, but g ends where the input's box of times and frequencies is carried to.
-    half_widths = constants([(n // 2 + 0.25) / n**0.5 for n in shape], like)
-    reach = ((sheared.abs() + (sheared @ factors.distance).abs()) * half_widths).sum(-1).detach()
-    inside = spread((determinant(shrink).abs() * (spacing * roots).prod(-1)).sqrt(), ndim)
-    inside = inside.to(real_dtype(like))
+    reach, fade = _extents(shape, None if split else periods, factors, sheared, tails)
+    inside = spread((determinant(shrink).abs() * (spacing * roots).prod(-1)).sqrt(), ndim).to(real_dtype(like))
     flat = split and ndim > 1 and not surely(basis.diagonal(dim1=-2, dim2=-1)[..., :-1].abs() > _FLAT)
     for axis in reversed(axes):
         offset = spread(start[..., axis], ndim)
@@ -94,8 +92,10 @@ def plan_integral(
             tail.modulate(frequencies[axis] * offset)
             cycles = cycles + tail.chirp_z(rate, axis, n_in, n_out)
         tail.reach([*series.shape[:axis], n_in + n_out, *lattice.shape[axis + 1 :]])
-        position = offset.detach() + spread(step.detach(), ndim) * indices[axis]
-        inside = inside * (position.abs() < spread(reach[..., axis].clamp(max=0.4999 / series.spacing[axis]), ndim))
+        position = offset + spread(step, ndim) * indices[axis]
+        margin = spread(reach[..., axis].clamp(max=0.5 / series.spacing[axis]), ndim) - position.abs()
+        depth = (margin / spread(fade[..., axis], ndim)).to(inside.dtype)
+        inside = inside * (depth > 0 if tails is Tails.NONE else _smooth_step(depth))
     tail.multiply(phasor(cycles, like) * inside.to(like.device))
     for axis in axes[1:] if flat else ():
         shift = 2j * math.pi * linear_form(basis[..., axis, :], indices, range(axis))
@@ -103,29 +103,27 @@ def plan_integral(
     return head, tail
 
 
-def _plan_series(steps: Pipeline, shape: Sequence[int], shears: Sequence[Shear], room: int) -> Grid:
-    """Add the steps from samples to the sheared Fourier series; returns its frequencies, in natural units."""
-    ndim, periods = len(shape), series_periods(shape, room)
-    series = Grid([period + 1 for period in periods], [n**0.5 / p for n, p in zip(shape, periods, strict=True)])
-    for axis, period in enumerate(periods):
-        steps.add(partial(_centred_spectrum, dim=axis - ndim, period=period))
-    for axis, index in enumerate(open_mesh(Grid(series.shape, 1.0), steps.like)):
-        # The Nyquist term stands at both ends with half its weight, so that real signals stay real.
-        weights = torch.where(index.abs() == periods[axis] // 2, 0.5, 1.0).to(real_dtype(steps.like))
-        centring = phasor(index * (shape[axis] // 2 / periods[axis]), steps.like)
-        steps.multiply(centring * weights.to(steps.like.device) / periods[axis])
-    if shears:
-        # Shears spread the band as well.
-        wide = Grid([fast_length(int((1 + room / 4) * max(periods)) + 1)] * ndim, series.spacing)
-        for axis, (n, m) in enumerate(zip(series.shape, wide.shape, strict=True)):
-            steps.add(partial(zero_pad, dim=axis - ndim, before=m // 2 - n // 2, after=m - m // 2 - n + n // 2))
-        for shear in shears:
-            steps.shear(Shear(-shear.slopes.mT, shear.by, shear.moved), wide)
-        series = wide
-    steps.reach(series.shape)
-    return series
+def _extents(
+    shape: Sequence[int], periods: Sequence[int] | None, factors: Factors, sheared: Tensor, tails: Tails
+) -> tuple[Tensor, Tensor]:
+    """How far g reaches along each sheared axis, and over what distance before that it fades: half a sample.
+
+    With no ``periods`` the signal ends with its grid, as a factor of the classical distributions does.
+    """
+    roots, middles = constants([n**0.5 for n in shape], sheared), constants([n // 2 for n in shape], sheared)
+    moves, spreads = sheared, sheared @ factors.distance
+    if tails is Tails.NONE:
+        return ((moves.abs() + spreads.abs()) * (middles + 0.25) / roots).sum(-1), torch.ones_like(roots)
+    # Moduli without their kink at zero, where the named matrices lie.
+    moves, spreads = (x * (x * (2 * max(shape) + 20)).tanh() for x in (moves, spreads))
+    edges = (middles if periods is None else constants(periods, sheared) / 2) / roots
+    across = torch.where(factors.swapped, roots / 2, edges)[..., None, :]
+    band = torch.where(factors.swapped, roots, roots / 2)[..., None, :]
+    fade = (moves / (2 * roots)).sum(-1)
+    return (moves * across + spreads * band).sum(-1) + fade, fade
 
 
-def _centred_spectrum(signal: Tensor, dim: int, period: int) -> Tensor:
-    spectrum, half = torch.fft.fft(signal, n=period, dim=dim), period // 2
-    return torch.cat([spectrum.narrow(dim, half, half), spectrum.narrow(dim, 0, half + 1)], dim)
+def _smooth_step(x: Tensor) -> Tensor:
+    """From 0 to 1 as x goes from 0 to 1, so that the result does not jump when a point crosses an edge."""
+    x = x.clamp(0, 1)
+    return x**3 * (10 + x * (6 * x - 15))

@@ -59,4 +59,8 @@ def count_lags(left: Tensor, right: Tensor, coordinates: Tensor, grid: Grid) -> 
     sizes = constants(grid.shape, left)
     # Half the bound holds both factors' joint ellipsoid. The rest is a margin whose cost grows as 2^N.
     needed = length * bandwidth / min(grid.ndim, 2)
+    if grid.ndim == 1:
+        # Data that fills its grid fills the corners too. Those beyond three quarters of the bound change little.
+        _, lag, _, frequency = product_map(left.detach(), right.detach(), coordinates.detach(), grid)
+        needed = torch.maximum(needed, 0.75 * (2 * lag.abs().sum(-1)) * (2 * frequency.abs().sum(-1)))
     return (sizes * (needed / sizes - 0.113).ceil().clamp(min=2)).long()

@@ -9,21 +9,31 @@ from torch import Tensor
 
 from ..grid import Grid
 from ..symplectic.factorisation import Shear
-from ..tensors import exact_device, on_host, real_dtype, records_gradient, surely, surely_zero
+from ..tensors import exact_device, on_host, outside_inference, real_dtype, records_gradient, surely, surely_zero
 from .chirps import along, linear_form, open_mesh, phasor, spread
 from .memory import in_chunks
 
 Operation = Callable[..., Tensor]
 
+# On a CPU, one step over one element takes as long as this many terms of a matrix product.
+_PRODUCTS_A_STEP = 24
+_DENSE_CELLS = 512**2
 
-def fast_length(n: int) -> int:
-    """The first length from ``n`` on that is a power of two times a small odd number."""
-    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+def fast_length(n: int, odd_factors: Sequence[int] = (1, 3, 5, 9, 15)) -> int:
+    """The first length from ``n`` on that is a power of two times a small odd number. Saved kernels depend on it."""
+    return min(odd << (-(-n // odd) - 1).bit_length() for odd in odd_factors)
+
+
+def tight_length(n: int) -> int:
+    """A length that is nearer to ``n`` than `fast_length` and nearly as quick, for where padding costs the most."""
+    return fast_length(n, (1, 3, 5, 7, 9, 15, 21, 25, 45))
 
 
 def series_periods(shape: Sequence[int], room: int) -> list[int]:
     """Per axis, the samples after which a Fourier series repeats: ``room`` times the longest axis, in natural units."""
-    return [2 * math.ceil(room / 2 * math.sqrt(n * max(shape))) for n in shape]
+    halves = [math.ceil(room / 2 * math.sqrt(n * max(shape))) for n in shape]
+    return [2 * (half if half == n else tight_length(half)) for n, half in zip(shape, halves, strict=True)]
 
 
 def zero_pad(signal: Tensor, dim: int, before: int, after: int) -> Tensor:
@@ -40,8 +50,8 @@ def _product(scratch: Tensor, table: Tensor) -> Tensor:
     return (scratch.contiguous() if records_gradient(table) else scratch) * table
 
 
-def _either(operation: Operation, signal: Tensor, chosen: Tensor) -> Tensor:
-    return torch.where(chosen, operation(signal), signal)
+def _either(operation: Operation, otherwise: Operation | None, signal: Tensor, chosen: Tensor) -> Tensor:
+    return torch.where(chosen, operation(signal), signal if otherwise is None else otherwise(signal))
 
 
 def _mirror(signal: Tensor, dim: int) -> Tensor:
@@ -58,6 +68,7 @@ class Pipeline:
         self.row_size = 1
         self._steps: list[tuple[Operation, Operation | None, Tensor | None]] = []
         self._branches: list[Pipeline] = []
+        self._matrix: Tensor | None = None
 
     @property
     def tables(self) -> list[Tensor]:
@@ -87,6 +98,27 @@ class Pipeline:
         for operation, undo, table in reversed(self._steps):
             assert undo is not None, "only steps that keep the shape record their adjoint"
             result._steps.append((undo, operation, None if table is None else table.conj().resolve_conj()))
+        return result
+
+    def matrix(self, n_in: int) -> Tensor:
+        """The steps of one axis as a matrix ``(..., n_in, n_out)``, by which rows are multiplied."""
+        if self._matrix is None:
+            batch_ndim = max(table.ndim for table in self.tables) - 1
+            with outside_inference():
+                eye = torch.eye(n_in, dtype=self.like.dtype, device=self.like.device)
+                self._matrix = self(eye.reshape(n_in, *[1] * batch_ndim, n_in)).movedim(0, -2).contiguous()
+        return self._matrix
+
+    def is_quicker_as_matrix(self, n_in: int, n_out: int, batch: Sequence[int]) -> bool:
+        """Whether `matrix` is worth making for this batch of signals on one axis."""
+        matrices = math.prod(torch.broadcast_shapes(*(table.shape[:-1] for table in self.tables)))
+        cheaper = n_in * n_out <= min(_DENSE_CELLS, _PRODUCTS_A_STEP * self.row_size * len(self._steps))
+        return cheaper and math.prod(batch) >= n_in * matrices > 0
+
+    def then(self, other: "Pipeline") -> "Pipeline":
+        """These steps, followed by the other's."""
+        result = Pipeline(self.ndim, self.like)
+        result.row_size, result._steps = max(self.row_size, other.row_size), self._steps + other._steps
         return result
 
     def add(self, operation: Operation, undo: Operation | None = None) -> None:
@@ -139,7 +171,7 @@ class Pipeline:
         index = along(torch.arange(n, dtype=torch.float64, device=exact_device(self.like)), axis, self.ndim)
         slope = spread(chosen.double(), self.ndim) * (centre / n)
         self.modulate(slope * index)
-        self._add_where(chosen, partial(torch.fft.fft, dim=dim), partial(torch.fft.ifft, dim=dim, norm="forward"))
+        self.add_where(chosen, partial(torch.fft.fft, dim=dim), undo=partial(torch.fft.ifft, dim=dim, norm="forward"))
         scale = (n ** (-0.5 * spread(chosen.double(), self.ndim))).to(real_dtype(self.like)).to(self.like.device)
         self.multiply(phasor(slope * (index - centre), self.like) * scale)
 
@@ -147,7 +179,7 @@ class Pipeline:
         """Reverse an axis about its origin, in the rows that are chosen."""
         if not surely(~chosen):
             mirror = partial(_mirror, dim=axis - self.ndim)
-            self._add_where(chosen, mirror, mirror)
+            self.add_where(chosen, mirror, undo=mirror)
 
     def chirp_z(
         self,
@@ -177,12 +209,15 @@ class Pipeline:
         self.add(lambda spectrum: torch.fft.ifft(spectrum, dim=dim, norm="forward").narrow(dim, n_in - 1, n_out))
         return cycles(n_out, -(n_out // 2), shift)
 
-    def _add_where(self, chosen: Tensor, operation: Operation, undo: Operation) -> None:
+    def add_where(
+        self, chosen: Tensor, operation: Operation, *, undo: Operation | None = None, otherwise: Operation | None = None
+    ) -> None:
+        """Apply ``operation`` in the rows that are chosen, and ``otherwise``, if anything, in the rest."""
         if surely(chosen):
             self.add(operation, undo)
         else:
             table = spread(chosen, self.ndim).to(self.like.device)
-            self._steps.append((partial(_either, operation), partial(_either, undo), table))
+            self._steps.append((partial(_either, operation, otherwise), undo and partial(_either, undo, None), table))
 
 
 def product_through(

@@ -1,6 +1,7 @@
 """Cohen's distribution for the classical matrices, where a kernel smooths each lag product along time."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -14,7 +15,7 @@ from .classical import centred_fft, correlation, half_steps, wigner_grid
 from .memory import TOO_LARGE, check_fits, in_chunks
 from .pipeline import Pipeline, fast_length, zero_pad
 from .responses import time_response
-from .transform import partial_transform
+from .transform import over_axes, transform
 
 # Real, and even in the Doppler and in the lag. A subclass need not be.
 _EVEN = (
@@ -42,7 +43,7 @@ def cohen(signal: Tensor, other: Tensor, kernel: kernels.Kernel, grid: Grid, out
         return _real_cohen(signal, kernel, grid)
     response = moved(time_response(kernel, period, open_mesh(work_lags, signal)), signal)
     times, lags = list(range(-2 * ndim, -ndim)), list(range(-ndim, 0))
-    lag_sum = _plan_lag_sum(work_lags, out_frequencies, signal)
+    lag_sum, resample = _plan_lag_sum(work_lags, out_frequencies, signal), partial(transform, separable=True)
 
     def rows(signal: Tensor, other: Tensor, response: Tensor) -> Tensor:
         products = correlation(signal.squeeze(lags), other.squeeze(lags), grid)
@@ -53,7 +54,7 @@ def cohen(signal: Tensor, other: Tensor, kernel: kernels.Kernel, grid: Grid, out
             return centred_fft(spectrum * (grid.cell / 2**ndim), lags)
         centring = [size // 2 - 2 * (n // 2) for size, n in zip(sizes, grid.shape, strict=True)]
         smoothed = torch.fft.ifftn(spectrum, dim=times).roll(centring, times)
-        return lag_sum(partial_transform(smoothed, identity(ndim), work, between, range(ndim), unitary=False))
+        return lag_sum(over_axes(resample, smoothed, identity(ndim), work, between, range(ndim)))
 
     padded = (..., *[None] * ndim)
     return in_chunks(rows, [signal[padded], other[padded], response], 2 * ndim, math.prod(work.shape))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._engine.cautions import warn_unless_sized
 from .._engine.inputs import (
     KernelFunction,
     as_kernel,
@@ -56,13 +57,15 @@ def cmcd(
         Complex, ``(..., *out_grid.shape)``. Where the distribution is real, take ``.real``.
     """
     grid = signal_grid(signal, grid)
-    wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
-    convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * grid.ndim)
-    pair = signal_pair(signal, other, grid, analytic)
+    out_grid = plane_grid(grid, out_grid)
+    wigner = checked_matrices(wigner, WignerMatrices, grid)
+    convolution = checked_matrices(convolution, ConvolutionMatrices, out_grid)
+    pair, phi = signal_pair(signal, other, grid, analytic), as_kernel(kernel)
+    warn_unless_sized(phi, grid)
     # The matrices have just been read for their check, so one more look costs no further wait.
     classical = wigner.is_classical(signal) & convolution.is_classical(signal)
-    possible, out_grid = not readable(classical) or bool(classical), plane_grid(grid, out_grid)
-    return smoothed(*pair, as_kernel(kernel), wigner, convolution, grid, out_grid, may_be_classical=possible)
+    possible = not readable(classical) or bool(classical)
+    return smoothed(*pair, phi, wigner, convolution, grid, out_grid, may_be_classical=possible)
 
 
 def smoothed(

@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from .._engine.cautions import warn_if_underflows
 from .._engine.inputs import batch_shape, checked_matrices, signal_grid
 from .._engine.memory import check_fits
 from .._engine.spectra import apply_response, sampled_response
@@ -27,7 +28,7 @@ def metaplectic_convolution(
         Complex, ``(..., *grid.shape)``.
     """
     grid = signal_grid(f, grid, "f")
-    return convolve(f, g, checked_matrices(convolution, ConvolutionMatrices, grid.ndim), grid)
+    return convolve(f, g, checked_matrices(convolution, ConvolutionMatrices, grid), grid)
 
 
 def convolve(f: Tensor, g: Tensor, convolution: ConvolutionMatrices, grid: Grid) -> Tensor:
@@ -37,5 +38,6 @@ def convolve(f: Tensor, g: Tensor, convolution: ConvolutionMatrices, grid: Grid)
     dtype = complex_dtype(f, g)
     check_fits("A convolution", (*batch, *grid.shape), dtype, "Use a smaller batch or grid")
     f, g = f.to(dtype), g.to(dtype)
+    warn_if_underflows(f, g, grid)
     signal_rate, kernel_rate, output_rate = convolution.chirp_rates(grid.ndim, f)
     return apply_response(f, sampled_response(g, kernel_rate, grid), signal_rate, output_rate, grid)

@@ -8,7 +8,7 @@ from torch import Tensor
 from .._engine.chirps import spread
 from .._engine.inputs import KernelFunction, as_kernel, checked_matrices, distribution_grids, signal_grid
 from .._engine.spectra import apply_response, kernel_response, sampled_response
-from .._engine.transform import transform
+from .._engine.transform import Form, transform
 from ..grid import Grid, halves
 from ..kernels import Kernel
 from ..symplectic.algebra import blocks, from_blocks, inverse, invert
@@ -35,21 +35,21 @@ def reconstruct(
     """
     grid, out_grid = distribution_grids(values, grid, out_grid)
     ndim, values = grid.ndim, values.to(complex_dtype(values))
-    lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, ndim).resolved(ndim, values)
+    lag, left, right, coordinates = checked_matrices(wigner, WignerMatrices, grid).resolved(ndim, values)
     a3, b3, _, _ = blocks(coordinates)
     if readable(a3) and (a3.abs() > 1e-4 * b3.abs().amax((-2, -1), keepdim=True)).any():
         raise ValueError(
             f"Property 3 needs A3 = 0, but WignerMatrices.coordinates (M3) has an entry of {a3.abs().max():.3g} there. "
             "Use synthesize, which takes any matrices."
         )
-    convolution = checked_matrices(convolution, ConvolutionMatrices, 2 * ndim)
+    convolution = checked_matrices(convolution, ConvolutionMatrices, out_grid)
     plain = _deconvolved(values, as_kernel(kernel), convolution, out_grid, floor)
 
     # At zero lag the product is mu(M1) f (B3'x) conj(mu(M2) f (0)).
     positions, frequencies = halves(out_grid)
     origin = Grid([1] * ndim, 1.0)
     lag = lag.reshape(*lag.shape[:-2], *[1] * ndim, 2 * ndim, 2 * ndim)
-    product = transform(plain, lag, frequencies, origin, undo=True).flatten(-ndim)[..., 0]
+    product = transform(plain, lag, frequencies, origin, Form(undo=True)).flatten(-ndim)[..., 0]
     stretch = from_blocks(b3.mT, 0 * b3, 0 * b3, invert(b3))
     scaled = transform(product, inverse(left) @ stretch, positions, grid)
     scaled = scaled * moved(spread(determinant(b3).abs().sqrt(), ndim), scaled)

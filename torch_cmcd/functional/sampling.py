@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from .._engine.inputs import check_grid, output_grid, plane_grid
+from .._engine.inputs import output_grid, plane_grid
 from .._engine.phase_space import distribution_map, semi_axes
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..symplectic.algebra import check_symplectic
 from ..symplectic.constructors import chirp
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
@@ -50,17 +50,17 @@ def grid_fit(
         raise ValueError(f"fill must be above 0 and at most 1, not {fill!r}.")
     host = torch.empty((), device="cpu")
     if isinstance(matrices, WignerMatrices):
-        matrices.check(grid.ndim)
+        matrices.check(grid)
         out_grid = plane_grid(grid, out_grid)
         lag, left, right, coordinates = matrices.resolved(grid.ndim, host)
         rows = distribution_map(lag, left, right, coordinates, grid)
     else:
         out_grid = output_grid(grid, out_grid, unitary=False)
         if isinstance(matrices, ConvolutionMatrices):
-            matrices.check(grid.ndim)
+            matrices.check(grid)
             rates = torch.stack(torch.broadcast_tensors(*matrices.chirp_rates(grid.ndim, host)))
             matrices = chirp((rates + rates.mT) / 2)
-        check_symplectic(matrices, "matrix", grid.ndim)
+        check_symplectic(matrices, "matrix", grid.ndim, grid)
         rows = exact(matrices, host) * semi_axes(grid, host)
 
     needed = fill * rows.detach().norm(dim=-1).reshape(-1, 2 * out_grid.ndim).amax(0) / semi_axes(out_grid, host)

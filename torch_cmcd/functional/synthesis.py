@@ -38,7 +38,7 @@ def synthesize(
         Complex, ``(..., *grid.shape)``.
     """
     grid, out_grid = distribution_grids(values, grid, out_grid)
-    wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
+    wigner = checked_matrices(wigner, WignerMatrices, grid)
     batch = batch_shape({"values": values}, out_grid.ndim, wigner.given())
     values = values.to(complex_dtype(values)).expand(*batch, *out_grid.shape)
     if readable(values) and not values.isfinite().all():

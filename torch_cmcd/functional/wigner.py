@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from .._engine.classical import cross_wigner, real_wigner, wigner_grid
-from .._engine.inputs import as_complex, batch_shape, checked_matrices, plane_grid, signal_grid, signal_pair
+from .._engine.inputs import batch_shape, checked_matrices, plane_grid, signal_grid, signal_pair
 from .._engine.integral import Lattice, plan_integral
 from .._engine.lags import on_own_lags
 from .._engine.memory import TOO_LARGE, check_fits
 from .._engine.phase_space import lag_extents
 from .._engine.pipeline import Pipeline, product_through
+from .._engine.series import Tails
 from ..grid import Grid, halves
 from ..symplectic.algebra import blocks, from_blocks
 from ..symplectic.matrices import WignerMatrices
@@ -44,7 +45,7 @@ def metaplectic_wigner(
         Complex, ``(..., *out_grid.shape)``.
     """
     grid = signal_grid(signal, grid)
-    wigner = checked_matrices(wigner, WignerMatrices, grid.ndim)
+    wigner = checked_matrices(wigner, WignerMatrices, grid)
     return distribution(*signal_pair(signal, other, grid, analytic), wigner, grid, plane_grid(grid, out_grid))
 
 
@@ -53,12 +54,18 @@ def wigner_ville(signal: Tensor, grid: Grid | None = None, *, analytic: bool = F
     grid = signal_grid(signal, grid)
     shape = (*signal.shape[: -grid.ndim], *wigner_grid(grid).shape)
     check_fits("A Wigner distribution", shape, real_dtype(signal), TOO_LARGE)
-    signal = as_complex(signal, analytic=analytic)
+    signal, _ = signal_pair(signal, None, grid, analytic)
     return real_wigner(signal, grid) if grid.ndim == 1 else cross_wigner(signal, signal, grid).real
 
 
 def distribution(
-    signal: Tensor, other: Tensor, wigner: WignerMatrices, grid: Grid, out_grid: Grid, lags: Sequence[int] | None = None
+    signal: Tensor,
+    other: Tensor,
+    wigner: WignerMatrices,
+    grid: Grid,
+    out_grid: Grid,
+    lags: Sequence[int] | None = None,
+    tails: Tails = Tails.LONG,
 ) -> Tensor:
     """The distribution of complex signals, unchecked. Given the counts of `lags_for`, it never reads the device."""
     ndim = grid.ndim
@@ -68,15 +75,20 @@ def distribution(
         real = ndim == 1 and other is signal
         return real_wigner(signal, grid).to(signal.dtype) if real else cross_wigner(signal, other, grid)
 
-    general, matrices = partial(_general, grid, out_grid), wigner.resolved(ndim, signal)
-    values = (
-        general(signal, other, matrices, lags) if lags else on_own_lags(general, signal, other, matrices, grid, batch)
-    )
-    return values.reshape(*batch, *out_grid.shape)
+    general, matrices = partial(_general, grid, out_grid, tails), wigner.resolved(ndim, signal)
+    if lags:
+        return general(signal, other, matrices, lags).reshape(*batch, *out_grid.shape)
+    return on_own_lags(general, signal, other, matrices, grid, batch).reshape(*batch, *out_grid.shape)
 
 
 def _general(
-    grid: Grid, out_grid: Grid, signal: Tensor, other: Tensor, matrices: Sequence[Tensor], lags: Sequence[int]
+    grid: Grid,
+    out_grid: Grid,
+    tails: Tails,
+    signal: Tensor,
+    other: Tensor,
+    matrices: Sequence[Tensor],
+    lags: Sequence[int],
 ) -> Tensor:
     """The distribution for any matrices, with its positions as one axis."""
     ndim = grid.ndim
@@ -89,10 +101,11 @@ def _general(
     length, bandwidth = lag_extents(left, right, coordinates, grid)
     lag_step = (length / (bandwidth * constants(lags, signal))).sqrt()
     a3, b3, c3, d3 = blocks(coordinates)
+    spacing = constants(grid.spacing, signal)
 
     def factor(samples: Tensor, matrix: Tensor, of_x: Tensor, of_y: Tensor) -> tuple[Tensor, Pipeline]:
         lattice = Lattice(lags, of_y.mT * lag_step[..., None, :], (of_x.mT @ x)[..., 0])
-        head, tail = plan_integral(matrix, grid.shape, constants(grid.spacing, signal), lattice, signal, split=True)
+        head, tail = plan_integral(matrix, grid.shape, spacing, lattice, signal, tails, split=True)
         return head(samples.unsqueeze(-ndim - 1)), tail
 
     # conj(mu(M) g) is the transform of conj(g) by M with B and C negated, which saves a pass over the plane.
@@ -100,5 +113,7 @@ def _general(
     first, first_steps = factor(signal, left, b3, d3)
     second, second_steps = factor(other.conj(), from_blocks(a2, -b2, -c2, d2), a3, c3)
     spectrum = Lattice(frequencies.shape, torch.diag_embed(constants(frequencies.spacing, signal)))
-    _, lag_steps = plan_integral(lag, lags, lag_step, spectrum, signal)
+    # The lag product dies away towards its ends, so it has little in its tails.
+    lag_tails = Tails.BRIEF if ndim == 1 and tails is Tails.LONG else tails
+    _, lag_steps = plan_integral(lag, lags, lag_step, spectrum, signal, lag_tails)
     return product_through(first, first_steps, second, second_steps, lag_steps)

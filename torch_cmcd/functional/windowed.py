@@ -6,13 +6,14 @@ from numbers import Integral
 import torch
 from torch import Tensor
 
+from .._engine.cautions import warn_unless_sized
 from .._engine.chirps import open_mesh
 from .._engine.classical import centred_fft, half_steps, lag_product
-from .._engine.inputs import KernelFunction, as_complex, check_grid, kernel_object, signal_grid
+from .._engine.inputs import KernelFunction, kernel_object, signal_grid, signal_pair
 from .._engine.memory import check_fits, in_chunks
 from .._engine.pipeline import fft_mesh, zero_pad
 from .._engine.responses import sample_kernel
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..kernels import Kernel
 from ..tensors import moved
 
@@ -41,7 +42,9 @@ def windowed_cohen(
     grid = signal_grid(signal, grid)
     windowed_grid(grid, max_lag=max_lag, hop=hop)
     phi = kernel_object(kernel)
-    return windowed(as_complex(signal, analytic=analytic), phi, grid, max_lag, hop, half_steps_of(phi, grid, max_lag))
+    warn_unless_sized(phi, grid)
+    signal, _ = signal_pair(signal, None, grid, analytic)
+    return windowed(signal, phi, grid, max_lag, hop, half_steps_of(phi, grid, max_lag))
 
 
 def half_steps_of(kernel: Kernel, grid: Grid, max_lag: int) -> int:

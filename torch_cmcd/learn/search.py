@@ -8,11 +8,11 @@ from torch import Generator, Tensor
 
 from .. import symplectic
 from .._engine.spectra import chirped_spectrum
-from .._engine.transform import transform
+from .._engine.transform import UNITARY, transform
 from ..functional import wigner_ville
-from ..grid import Grid, natural_units
+from ..grid import Grid
 from ..nn import CMCDFilter, SymplecticMatrix
-from ..symplectic.algebra import chart
+from ..symplectic.algebra import chart, from_natural
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import exact
 from .least_squares import REGULARISATION, minimise
@@ -57,12 +57,12 @@ def search_channel(noisy: Tensor, clean: Tensor, grid: Grid, generator: Generato
     targets = spectrum(clean[:most])
 
     def misfit(matrix: Tensor, count: int) -> Tensor:
-        return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None, unitary=True)), targets[:count])
+        return _unexplained(spectrum(transform(noisy[:count], matrix, grid, None, UNITARY)), targets[:count])
 
     draws = torch.randn(_CHANNEL_DRAWS, 2 * grid.ndim, 2 * grid.ndim, generator=generator, dtype=torch.float64)
     near = chart(_NEAR_SPREAD * draws)
     far = symplectic.random(grid.ndim, batch_shape=[_CHANNEL_DRAWS], generator=generator)
-    candidates = _in_units(torch.cat([symplectic.identity(grid.ndim)[None], near, far]), grid)
+    candidates = from_natural(torch.cat([symplectic.identity(grid.ndim)[None], near, far]), grid)
     with torch.no_grad():
         ranked = torch.stack([misfit(matrix, _rows(grid)) for matrix in candidates]).argsort().tolist()
     closer = partial(misfit, count=2 * _rows(grid))
@@ -88,7 +88,7 @@ def search_chirp(model: CMCDFilter, noisy: Tensor, clean: Tensor, generator: Gen
     draws = torch.randn(_CHIRP_DRAWS, plane.ndim, plane.ndim, generator=generator, dtype=torch.float64)
     rates = (draws + draws.mT) * torch.logspace(*_CHIRP_DECADES, len(draws), dtype=torch.float64)[:, None, None]
     plain = symplectic.fourier(plane.ndim)
-    candidates = _in_units(plain @ symplectic.chirp(rates), plane)
+    candidates = from_natural(plain @ symplectic.chirp(rates), plane)
     with torch.no_grad():
         least, index = torch.stack([misfit(matrix, rows) for matrix in candidates]).min(0)
         if not least < misfit(plain, rows):
@@ -148,9 +148,3 @@ def _explained(cross: Tensor, power: Tensor) -> Tensor:
 
 def _rows(grid: Grid) -> int:
     return max(_FEWEST_ROWS, batch_rows(grid))
-
-
-def _in_units(matrices: Tensor, grid: Grid) -> Tensor:
-    """Matrices for a grid that is as long as it is wide, carried over to this one."""
-    units = symplectic.scaling(natural_units(grid))
-    return units @ matrices @ symplectic.inverse(units)

@@ -1,6 +1,7 @@
 """Layers: each holds settings and matrices, and calls one operator of `torch_cmcd.functional`."""
 
 from .distributions import CMCD, Ambiguity, MetaplecticConvolution, MetaplecticWigner, Synthesis, WindowedCohen
+from .elements import FractionalFourier, FreeSpace, Lens
 from .filter import CMCDFilter
 from .parametrization import Symplectic, SymplecticMatrix
 from .transforms import MetaplecticTransform, PartialMetaplecticTransform
@@ -9,6 +10,9 @@ __all__ = [
     "CMCD",
     "Ambiguity",
     "CMCDFilter",
+    "FractionalFourier",
+    "FreeSpace",
+    "Lens",
     "MetaplecticConvolution",
     "MetaplecticTransform",
     "MetaplecticWigner",

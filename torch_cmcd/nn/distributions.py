@@ -7,22 +7,14 @@ the one whose value it shares, such as ``{"right": "left"}``. A layer's ``out_gr
 import torch
 from torch import Tensor
 
-from .._engine.inputs import (
-    KernelFunction,
-    as_complex,
-    as_kernel,
-    check_grid,
-    kernel_object,
-    plane_grid,
-    signal_grid,
-    signal_pair,
-)
+from .._engine.cautions import warn_unless_sized
+from .._engine.inputs import KernelFunction, as_complex, as_kernel, kernel_object, plane_grid, signal_grid, signal_pair
 from ..functional import ambiguity, ambiguity_grid, synthesize, windowed_grid
 from ..functional.cohen import smoothed
 from ..functional.convolution import convolve
 from ..functional.wigner import distribution
 from ..functional.windowed import half_steps_of, windowed
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import readable, real_dtype
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
@@ -91,6 +83,7 @@ class CMCD(_OnPlane, HasConvolution):
         classical = self.wigner.group().is_classical(like) & self.convolution.group().is_classical(like)
         self.starts_classical = not learned and (not readable(classical) or bool(classical))
         held = as_kernel(kernel)
+        warn_unless_sized(held, grid)
         if isinstance(held, Tensor):
             signal_grid(held, self.out_grid, "kernel")
             parts = torch.view_as_real(as_complex(held.detach()).resolve_conj()).clone()
@@ -157,14 +150,13 @@ class WindowedCohen(torch.nn.Module):
         super().__init__()
         self.grid, self.out_grid = grid, windowed_grid(grid, max_lag=max_lag, hop=hop)
         self.kernel, self.max_lag, self.hop, self.analytic = kernel_object(kernel), max_lag, hop, analytic
+        warn_unless_sized(self.kernel, grid)
         room = 2 if any(parameter.requires_grad for parameter in self.kernel.parameters()) else 1
         self.reach = room * half_steps_of(self.kernel, grid, max_lag)
 
     def forward(self, signal: Tensor) -> Tensor:
-        grid = signal_grid(signal, self.grid)
-        return windowed(
-            as_complex(signal, analytic=self.analytic), self.kernel, grid, self.max_lag, self.hop, self.reach
-        )
+        signal, _ = signal_pair(signal, None, signal_grid(signal, self.grid), self.analytic)
+        return windowed(signal, self.kernel, self.grid, self.max_lag, self.hop, self.reach)
 
 
 def from_parts(parts: Tensor, like: Tensor) -> Tensor:

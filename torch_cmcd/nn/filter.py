@@ -8,15 +8,16 @@ import torch
 from torch import Tensor
 
 from .._engine.chirps import spread
-from .._engine.inputs import as_complex, check_grid, signal_grid
+from .._engine.inputs import as_complex, signal_grid
 from .._engine.memory import check_fits
 from .._engine.phase_space import effective_matrix
+from .._engine.series import Tails
 from .._engine.spectra import apply_response, chirped_spectrum, padded_grid, rechirped
-from .._engine.transform import transform
+from .._engine.transform import Form, transform
 from .._engine.wiener import correlation_matrix, spectral_filter
 from ..functional import wigner_grid, wigner_ville
 from ..functional.wigner import distribution
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from ..tensors import exact, moved
 from .distributions import from_parts
@@ -37,6 +38,9 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         sample_rate: The rate in hertz of the training data, if it has one, so that a mismatch can be reported.
     """
 
+    # Version 0.1 left out the tails of the sinc beyond the grid. Its filters were fitted so, and keep their outputs.
+    tails = False
+
     def __init__(
         self,
         grid: Grid,
@@ -50,6 +54,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         super().__init__()
         check_grid(grid, "grid")
         self.grid, self.out_grid, self.sample_rate = grid, wigner_grid(grid), sample_rate
+        self.tails = True
         shape = padded_grid(self.out_grid).shape
         check_fits("The filter's kernel", shape, torch.complex64, "Use shorter frames: denoise overlaps them")
         learned = learned_names(learn, tie, WignerMatrices, ConvolutionMatrices)
@@ -122,6 +127,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
             "learn": [name for name, matrix in held.items() if matrix.coordinates.requires_grad],
             "tie": self.wigner.tie | self.convolution.tie,
             "sample_rate": self.sample_rate,
+            "tails": self.tails,
         }
 
     @classmethod
@@ -132,6 +138,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
             model = cls(grid, learn=settings["matrices"], tie=settings["tie"], sample_rate=settings["sample_rate"])
         for name, matrix in (model.wigner.matrices() | model.convolution.matrices()).items():
             matrix.requires_grad_(name in settings["learn"])
+        model.tails = settings.get("tails", False)
         return model
 
     def extra_repr(self) -> str:
@@ -140,8 +147,8 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     def observe(self, noisy: Tensor) -> Tensor:
         """The metaplectic Wigner distribution that the kernel smooths."""
         grid = signal_grid(noisy, self.grid, "noisy")
-        signal = as_complex(noisy)
-        return distribution(signal, signal, self.wigner.group(), grid, self.out_grid, self.wigner.lags)
+        signal, tails = as_complex(noisy), Tails.LONG if self.tails else Tails.NONE
+        return distribution(signal, signal, self.wigner.group(), grid, self.out_grid, self.wigner.lags, tails)
 
     def normalised(self, noisy: Tensor) -> tuple[Tensor, Tensor]:
         """Complex frames of unit norm (or zero), and the norms; the peak goes first, so that no square overflows."""
@@ -160,8 +167,9 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         if self.wigner.matrices():
             # If the matrices undo a channel, the signal is in the transformed frame and not in the given one.
             lag, left, right, coordinates = self.wigner.group().resolved(ndim, frames)
-            moved = transform(frames, effective_matrix(lag, left, right, coordinates, self.grid), self.grid, None)
-            both = torch.stack([start, moved.flatten(-ndim)], -1)
+            undoing = effective_matrix(lag, left, right, coordinates, self.grid)
+            undone = transform(frames, undoing, self.grid, None, Form(tails=self.tails))
+            both = torch.stack([start, undone.flatten(-ndim)], -1)
             energy = (both.conj() * (matrix @ both)).real.sum(-2, keepdim=True)
             start = torch.where(energy[..., 1] > energy[..., 0], both[..., 1], both[..., 0])
         return matrix, start

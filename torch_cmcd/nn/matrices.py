@@ -1,13 +1,12 @@
 """The matrices that a layer holds: each frozen, learned or tied to another."""
 
-import inspect
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Generic, cast
 
 import torch
 from torch import Tensor
 
+from .._engine.cautions import caution
 from .._engine.inputs import Group, checked_matrices
 from .._engine.lags import lags_for
 from ..functional.sampling import grid_fit
@@ -41,19 +40,10 @@ def warn_unless_fits(matrices: Tensor | WignerMatrices | ConvolutionMatrices, gr
         fit = grid_fit(matrices, grid, out_grid)
     faults = [fault for fault, found in (("overflows", fit.overflows), ("aliases on", fit.aliases)) if found]
     if faults:
-        warnings.warn(
+        caution(
             f"With these matrices, a signal that fills most of its grid {' and '.join(faults)} {out_grid}. "
-            f"{fit.grid} would do; see functional.grid_fit.",
-            stacklevel=_caller_level(),
+            f"{fit.grid} would do; see functional.grid_fit."
         )
-
-
-def _caller_level() -> int:
-    """The stack level of the first caller outside this package; Python shows a warning once per such line."""
-    level, frame = 0, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("torch_cmcd."):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 class _Held(torch.nn.Module, Generic[Group]):
@@ -63,15 +53,14 @@ class _Held(torch.nn.Module, Generic[Group]):
 
     def __init__(self, given: Group | None, grid: Grid, out_grid: Grid, learned: Collection[str], tie: Tie) -> None:
         super().__init__()
-        given = checked_matrices(given, self.kind, grid.ndim)
+        given = checked_matrices(given, self.kind, grid)
         values = given.given()
         self.ndim = grid.ndim
         self.tie = {follower: leader for follower, leader in (tie or {}).items() if follower in self.kind.FIELDS}
         for name in self.kind.FIELDS:
             if name not in self.tie and (name in values or name in learned or name in self.tie.values()):
                 classical = self.kind.classical_value(name, grid.ndim).to(torch.get_default_dtype())
-                # M3 mixes two positions, so it has no units.
-                matrix = SymplecticMatrix(values.get(name, classical), None if name == "coordinates" else grid)
+                matrix = SymplecticMatrix(values.get(name, classical), self.kind.units_of(name, grid))
                 self.add_module(name, matrix.requires_grad_(name in learned))
         for follower, leader in self.tie.items():
             start = self.get_submodule(leader).get_buffer("chart.base")
@@ -104,7 +93,7 @@ class HeldConvolution(_Held[ConvolutionMatrices]):
 
     def __init__(self, given: ConvolutionMatrices | None, grid: Grid, learned: Collection[str], tie: Tie) -> None:
         super().__init__(given, grid, grid, learned, tie)
-        self.group().check(grid.ndim)
+        self.group().check(grid)
 
 
 class HeldWigner(_Held[WignerMatrices]):

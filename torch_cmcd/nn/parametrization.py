@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..grid import Grid, natural_units
-from ..symplectic.algebra import chart, check_symplectic, polished
-from ..tensors import constants, exact, surely_zero
+from ..grid import Grid
+from ..symplectic.algebra import chart, check_symplectic, from_natural, polished
+from ..tensors import exact, surely_zero
 
 
 class Symplectic(torch.nn.Module):
@@ -34,7 +34,7 @@ class Symplectic(torch.nn.Module):
 
     def right_inverse(self, matrix: Tensor) -> Tensor:
         """Make ``matrix`` the base point, and return its coordinates."""
-        check_symplectic(matrix, "The matrix", None if self.grid is None else self.grid.ndim)
+        check_symplectic(matrix, "The matrix", None if self.grid is None else self.grid.ndim, self.grid)
         self.base = matrix.detach().clone() if matrix.is_floating_point() else matrix.to(torch.get_default_dtype())
         return torch.zeros_like(self.base)
 
@@ -43,9 +43,7 @@ class Symplectic(torch.nn.Module):
             return polished(exact(self.base))
         step = chart(exact(coordinates))
         if self.grid is not None:
-            units = constants(natural_units(self.grid), coordinates)
-            scale = torch.cat([units, 1 / units])
-            step = step * scale[:, None] / scale
+            step = from_natural(step, self.grid)
         return step if self.base is None else polished(exact(self.base)) @ step
 
 

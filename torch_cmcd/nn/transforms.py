@@ -1,34 +1,80 @@
 """The metaplectic transform as a layer."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from .._engine.inputs import check_grid, output_grid, signal_grid, transformed_axes
-from .._engine.transform import partial_transform, transform
-from ..grid import Grid, subgrid
-from ..symplectic.algebra import inverse
+from .._engine.cautions import warn_if_phase_is_steep
+from .._engine.inputs import output_grid, signal_grid, transformed_axes
+from .._engine.transform import Form, Phase, checked_form, is_separable, over_axes, transform
+from ..grid import Grid, check_grid, natural_units, subgrid
+from ..symplectic.algebra import coupling, inverse
+from ..symplectic.factorisation import factorise
+from ..tensors import constants, exact, moved, records_gradient, surely
 from .matrices import warn_unless_fits
 from .parametrization import SymplecticMatrix
 
+# The unitary form jumps where its factorisation changes. A layer keeps the one it starts with until another is this
+# much better, which for a rotation is at 67 degrees in place of 45.
+_LOYALTY = 2.4
+
 
 class _Transform(torch.nn.Module):
-    def __init__(self, grid: Grid, out_grid: Grid | None, unitary: bool) -> None:
+    # The defaults serve layers that version 0.1 pickled.
+    phase: Phase = "gaussian"
+    inverse = False
+    stays_separable = False
+
+    def __init__(self, grid: Grid, out_grid: Grid | None, unitary: bool, phase: Phase) -> None:
         super().__init__()
         check_grid(grid, "grid")
-        self.grid, self.out_grid, self.unitary = grid, output_grid(grid, out_grid, unitary), unitary
+        self.grid, self.out_grid = grid, output_grid(grid, out_grid, unitary)
+        self.unitary, self.phase = unitary, checked_form(unitary, False, phase).phase
 
-    def _hold(self, matrix: Tensor | SymplecticMatrix, axes: Sequence[int], learn: bool, undo: bool = False) -> None:
+    def _hold(self, matrix: Tensor | SymplecticMatrix, axes: Sequence[int], learn: bool) -> None:
         grid, out_grid = subgrid(self.grid, axes), subgrid(self.out_grid, axes)
         if not isinstance(matrix, SymplecticMatrix):
             matrix = SymplecticMatrix(matrix, grid).requires_grad_(learn)
         self.matrix: SymplecticMatrix = matrix
-        value = self.matrix.exact().detach()
-        warn_unless_fits(inverse(value) if undo else value, grid, out_grid)
+        value = matrix.exact().detach()
+        warn_unless_fits(inverse(value) if self.inverse else value, grid, out_grid)
+        if matrix.coordinates.requires_grad and self.phase == "gaussian":
+            warn_if_phase_is_steep(grid)
+        if self.unitary:
+            swapped = factorise(exact(matrix.chart.base), constants(natural_units(grid), value)).swapped
+            self.register_buffer("swap_bias", moved(torch.where(swapped, _LOYALTY, 1 / _LOYALTY), matrix.coordinates))
+            self.register_load_state_dict_pre_hook(_supply_swap_bias)
+        _note_separable(self)
+        self.register_load_state_dict_post_hook(_note_separable)
+
+    def _transform(self, signal: Tensor, matrix: Tensor, grid: Grid, out_grid: Grid) -> Tensor:
+        if self.stays_separable and self.matrix.coordinates.requires_grad:
+            self.stays_separable = False
+        apart = (coupling(matrix) == 0).all()
+        separable = not records_gradient(matrix) and surely(apart)
+        if self.stays_separable and not (separable or surely(~apart)):
+            # The values cannot be seen. If the frozen matrix was overwritten, NaN is better than a wrong result.
+            separable, matrix = True, torch.where(apart, matrix, torch.nan)
+        bias = getattr(self, "swap_bias", None)
+        bias = None if bias is None else bias.reshape(*matrix.shape[:-2], grid.ndim)
+        form = Form(self.unitary, self.inverse, self.phase)
+        return transform(signal, matrix, grid, out_grid, form, bias, separable=separable)
 
     def extra_repr(self) -> str:
-        return f"grid={self.grid}, out_grid={self.out_grid}, unitary={self.unitary}"
+        return f"grid={self.grid}, out_grid={self.out_grid}, unitary={self.unitary}, phase={self.phase!r}"
+
+
+def _note_separable(layer: _Transform, *_: object) -> None:
+    """Look at a frozen matrix now, so that no forward pass has to."""
+    layer.stays_separable = not layer.matrix.coordinates.requires_grad and is_separable(layer.matrix.exact())
+
+
+def _supply_swap_bias(layer: _Transform, state: dict[str, Any], prefix: str, *_: object) -> None:
+    """A state that version 0.1 saved was trained with no bias, and gives its outputs only so."""
+    if f"{prefix}matrix.coordinates" in state:
+        state.setdefault(f"{prefix}swap_bias", torch.ones_like(state[f"{prefix}matrix.coordinates"][..., 0, ::2]))
 
 
 class MetaplecticTransform(_Transform):
@@ -36,7 +82,7 @@ class MetaplecticTransform(_Transform):
 
     Args:
         matrix: M, or a batch such as ``(channels, 2N, 2N)``. Pass another layer's ``.matrix`` to share it.
-        grid, out_grid, unitary: As for the function.
+        grid, out_grid, unitary, phase: As for the function.
         learn: Train the matrix. A shared matrix keeps its own setting.
         inverse: Apply `functional.inverse_metaplectic_transform` instead.
     """
@@ -50,14 +96,14 @@ class MetaplecticTransform(_Transform):
         *,
         learn: bool = False,
         inverse: bool = False,
+        phase: Phase = "gaussian",
     ) -> None:
-        super().__init__(grid, out_grid, unitary)
+        super().__init__(grid, out_grid, unitary, phase)
         self.inverse = inverse
-        self._hold(matrix, range(grid.ndim), learn, inverse)
+        self._hold(matrix, range(grid.ndim), learn)
 
     def forward(self, signal: Tensor) -> Tensor:
-        grid = signal_grid(signal, self.grid)
-        return transform(signal, self.matrix.exact(), grid, self.out_grid, unitary=self.unitary, undo=self.inverse)
+        return self._transform(signal, self.matrix.exact(), signal_grid(signal, self.grid), self.out_grid)
 
 
 class PartialMetaplecticTransform(_Transform):
@@ -72,11 +118,12 @@ class PartialMetaplecticTransform(_Transform):
         *,
         axes: Sequence[int] | None = None,
         learn: bool = False,
+        phase: Phase = "gaussian",
     ) -> None:
-        super().__init__(grid, out_grid, unitary)
+        super().__init__(grid, out_grid, unitary, phase)
         self.axes = transformed_axes(grid, out_grid, axes)
         self._hold(matrix, self.axes, learn)
 
     def forward(self, signal: Tensor) -> Tensor:
         grid = signal_grid(signal, self.grid)
-        return partial_transform(signal, self.matrix.exact(), grid, self.out_grid, self.axes, unitary=self.unitary)
+        return over_axes(self._transform, signal, self.matrix.exact(), grid, self.out_grid, self.axes)

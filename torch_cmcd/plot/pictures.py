@@ -7,10 +7,10 @@ import torch
 from matplotlib.axes import Axes
 
 from .._engine.chirps import open_mesh
-from .._engine.inputs import KernelFunction, check_grid, kernel_object
+from .._engine.inputs import KernelFunction, kernel_object
 from .._engine.responses import sample_kernel
 from ..functional import ambiguity_grid
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..kernels import Kernel
 from ..nn import CMCDFilter
 from .images import Array, as_numpy, as_real, decibels, draw_image, draw_linear, label_axes, new_axes

@@ -3,10 +3,14 @@
 import torch
 from torch import Tensor
 
-from ..tensors import exact, readable
+from ..grid import Grid, natural_units
+from ..tensors import constants, exact, readable
+from .precision import Matrix, mixable
 
 # Wide enough for float32 matrices and for finite differences, which step off the group.
 TOLERANCE = 1e-4
+# What products of matrices leave in a block that should be zero.
+ROUNDING = 1e-15
 
 
 def blocks(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -33,15 +37,55 @@ def invert(square: Tensor) -> Tensor:
 def inverse(matrix: Tensor) -> Tensor:
     """The inverse of a symplectic matrix, ``[[D', -B'], [-C', A']]``, free of rounding."""
     a, b, c, d = blocks(matrix)
-    return from_blocks(d.mT, -b.mT, -c.mT, a.mT)
+    result = from_blocks(d.mT, -b.mT, -c.mT, a.mT)
+    return mixable(result) if isinstance(matrix, Matrix) else result
+
+
+def in_units(matrix: Tensor, units: Tensor) -> Tensor:
+    """The same map of phase space, once the unit of length on each axis measures ``units`` ``(..., N)``."""
+    scale = torch.cat([units, 1 / units], -1)
+    return matrix * scale[..., :, None] / scale[..., None, :]
+
+
+def from_natural(matrix: Tensor, grid: Grid) -> Tensor:
+    """A float64 matrix for the natural grid of this shape, in the units of ``grid``."""
+    return in_units(matrix, constants(natural_units(grid), matrix))
+
+
+def to_natural(matrix: Tensor, grid: Grid) -> Tensor:
+    """A float64 matrix for ``grid``, in the units of the natural grid of its shape."""
+    return in_units(matrix, 1 / constants(natural_units(grid), matrix))
+
+
+def axis_block(matrix: Tensor, axis: int) -> Tensor:
+    """The 2 x 2 matrix by which one axis acts on itself."""
+    n = matrix.shape[-1] // 2
+    return matrix[..., axis::n, axis::n]
+
+
+def coupling(matrix: Tensor) -> Tensor:
+    """The matrix less its axes' own blocks: zero if it is separable, and acts on each axis alone."""
+    index = torch.arange(matrix.shape[-1], device=matrix.device) % (matrix.shape[-1] // 2)
+    return matrix * (index[:, None] != index)
 
 
 def defect(matrix: Tensor) -> Tensor:
     """The largest entry of ``M J M' - J``, each relative to the terms that form it where those exceed one."""
-    matrix = exact(matrix.detach())
     undone = inverse(matrix)
     size = (matrix.abs() @ undone.abs()).clamp(min=1)
     return ((matrix @ undone - eye_like(matrix)).abs() / size).amax((-2, -1))
+
+
+def _own_units(matrix: Tensor) -> Tensor:
+    """Per axis, the unit of length in which B and C are of one size, or the only one of them is of order one."""
+
+    def square(b: Tensor, c: Tensor, otherwise: Tensor | float) -> Tensor:
+        alone = torch.where(b > ROUNDING, b, torch.where(c > ROUNDING, 1 / c, otherwise))
+        return torch.where((b > 0) & (c > 0), b.sqrt() / c.sqrt(), alone)
+
+    _, b, c, _ = blocks(matrix.abs())
+    common = square(b.amax((-2, -1)), c.amax((-2, -1)), 1.0)[..., None]
+    return square(b.diagonal(dim1=-2, dim2=-1), c.diagonal(dim1=-2, dim2=-1), common).sqrt()
 
 
 def _is_even_square(matrix: Tensor) -> bool:
@@ -49,21 +93,31 @@ def _is_even_square(matrix: Tensor) -> bool:
 
 
 def is_symplectic(matrix: Tensor, *, tolerance: float = TOLERANCE) -> bool:
-    """Whether ``M J M' = J`` for every matrix of the batch."""
-    return _is_even_square(matrix) and not matrix.is_complex() and bool((defect(matrix) <= tolerance).all())
+    """Whether ``M J M' = J`` for every matrix of the batch, whatever the units of its axes."""
+    if not _is_even_square(matrix) or matrix.is_complex():
+        return False
+    matrix = exact(matrix.detach())
+    return bool((defect(in_units(matrix, 1 / _own_units(matrix))) <= tolerance).all())
 
 
-def check_symplectic(matrix: Tensor, name: str, ndim: int | None = None) -> None:
-    """Raise unless ``matrix`` is real, symplectic and, if ``ndim`` is given, acts on that many axes."""
+def check_symplectic(matrix: Tensor, name: str, ndim: int | None = None, grid: Grid | None = None) -> None:
+    """Raise unless ``matrix`` is real, symplectic and, if ``ndim`` is given, acts on that many axes.
+
+    It is judged in the natural units of ``grid``, or as it stands. `is_symplectic` would refuse finite differences.
+    """
     if not isinstance(matrix, Tensor) or matrix.is_complex():
         kind = matrix.dtype if isinstance(matrix, Tensor) else type(matrix).__name__
         raise TypeError(f"{name} must be a real tensor, not {kind}. See torch_cmcd.symplectic for constructors.")
     if not _is_even_square(matrix) or (ndim is not None and matrix.shape[-1] != 2 * ndim):
         wanted = "2N, 2N)" if ndim is None else f"{2 * ndim}, {2 * ndim}) to act on {ndim}-D data"
         raise ValueError(f"{name} has shape {tuple(matrix.shape)}, but must have shape (..., {wanted}.")
-    if readable(matrix) and not is_symplectic(matrix):
+    if not readable(matrix):
+        return
+    values = exact(matrix.detach())
+    errors = defect(values if grid is None else to_natural(values, grid))
+    if not (errors <= TOLERANCE).all():
         raise ValueError(
-            f"{name} is not symplectic: M J M' differs from J by {defect(matrix).max():.3g} (tolerance {TOLERANCE:g}). "
+            f"{name} is not symplectic: M J M' differs from J by {errors.max():.3g} (tolerance {TOLERANCE:g}). "
             "Build it with torch_cmcd.symplectic, or learn it through torch_cmcd.nn.SymplecticMatrix."
         )
 

@@ -30,15 +30,17 @@ class Shear(NamedTuple):
     by: tuple[int, ...]
 
 
-def factorise(matrix: Tensor, units: Tensor) -> Factors:
+def factorise(matrix: Tensor, units: Tensor, bias: Tensor | None = None) -> Factors:
     """Factors of a float64 matrix, for an input whose coordinates are measured in ``units`` ``(..., N)``.
 
     Of the 2^N partial Fourier transforms, the one that leaves the largest ``det A`` is taken. That block is then
-    never singular, whatever B is, and the Fresnel distance is of order one, so its chirp is slow.
+    never singular, whatever B is, and the Fresnel distance is of order one, so its chirp is slow. ``bias``,
+    ``(..., N)``, multiplies that determinant for each axis that is transformed.
     """
     n = matrix.shape[-1] // 2
     position, frequency = matrix[..., :n] * units[..., None, :], matrix[..., n:] / units[..., None, :]
-    swapped = _best_swap(position.detach()[..., :n, :], frequency.detach()[..., :n, :])
+    bias = tie_breaks(n, matrix) if bias is None else bias
+    swapped = _best_swap(position.detach()[..., :n, :], frequency.detach()[..., :n, :], bias)
     swap = swapped[..., None, :]
     a, b, c, _ = blocks(
         torch.cat([torch.where(swap, frequency, position), torch.where(swap, -position, frequency)], -1)
@@ -52,6 +54,20 @@ def factorise(matrix: Tensor, units: Tensor) -> Factors:
     over_frequency = torch.complex(widths, distance) + invert(over_position)
     phase = (_angle_of_det(over_position) + _angle_of_det(over_frequency)) / (4 * torch.pi)
     return Factors(phase, chirp_rate, a, distance, swapped)
+
+
+def physical_phase(matrix: Tensor) -> Tensor:
+    """The phase, in cycles, of ``prod(eig((A + D + i(B - C)) / 2) ** -0.5)`` with principal roots.
+
+    In the natural grid's units, it turns the constant of `factorise` into that of the Collins integral.
+    """
+    a, b, c, d = blocks(matrix)
+    square = torch.complex(a + d, b - c) / 2
+    # The gradient of eig fails at equal eigenvalues, so they only count the whole turns of the determinant.
+    angle = determinant(square).angle()
+    # Turned a little, so that rounding cannot put an eigenvalue of -1, as in a 4f system, on either side of the cut.
+    whole = ((_eigenvalues(square.detach()) * complex(1, -1e-6)).angle().sum(-1) - angle.detach()) / (2 * torch.pi)
+    return -(angle / (2 * torch.pi) + whole.round()) / 2
 
 
 def eliminate(square: Tensor, *, above: bool, negligible: float = 0.0) -> tuple[list[Shear], Tensor]:
@@ -88,13 +104,27 @@ def determinant(square: Tensor) -> Tensor:
     return square[..., 0, 0] if square.shape[-1] == 1 else torch.linalg.det(square)
 
 
-def _best_swap(a: Tensor, b: Tensor) -> Tensor:
+def tie_breaks(ndim: int, like: Tensor) -> Tensor:
+    """The least bias that decides between equally good factorisations."""
+    return 1 - 0.0113 * torch.arange(1, ndim + 1, dtype=like.dtype, device=like.device)
+
+
+def _best_swap(a: Tensor, b: Tensor, bias: Tensor) -> Tensor:
     n = a.shape[-1]
     axes = torch.arange(n, device=a.device)
     choices = (torch.arange(2**n, device=a.device)[:, None] >> axes) % 2 == 1
-    volumes = determinant(torch.where(choices[:, None], b[..., None, :, :], a[..., None, :, :])).abs()
-    best = (volumes * (1 - (choices * (axes + 1)).sum(-1) * 0.0113)).argmax(-1, keepdim=True)
-    return (best >> axes) % 2 == 1
+    biased = b * bias[..., None, :]
+    volumes = determinant(torch.where(choices[:, None], biased[..., None, :, :], a[..., None, :, :])).abs()
+    return (volumes.argmax(-1, keepdim=True) >> axes) % 2 == 1
+
+
+def _eigenvalues(square: Tensor) -> Tensor:
+    """In closed form for one axis or two; for more, the solver waits for the device."""
+    if square.shape[-1] != 2:
+        return square[..., 0] if square.shape[-1] == 1 else torch.linalg.eigvals(square)
+    p, q, r, s = square.flatten(-2).unbind(-1)
+    root = ((p - s) ** 2 + 4 * q * r).sqrt()
+    return torch.stack([p + s + root, p + s - root], -1) / 2
 
 
 def _symmetric(square: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
+from ..grid import Grid
 from ..tensors import exact, exact_device, readable, records_gradient
 from .algebra import blocks, check_invertible, check_symplectic, from_blocks, invert
 from .constructors import as_real
@@ -42,10 +43,15 @@ class MatrixGroup:
         """The fields that were not left out."""
         return {name: getattr(self, name) for name in self.FIELDS if getattr(self, name) is not None}
 
-    def check(self, ndim: int) -> None:
-        """Raise unless every given matrix suits functions of ``ndim`` variables."""
+    def check(self, grid: Grid) -> None:
+        """Raise unless every given matrix suits functions on this grid."""
         for name, matrix in self.given().items():
-            check_symplectic(matrix, self._label(name), ndim)
+            check_symplectic(matrix, self._label(name), grid.ndim, self.units_of(name, grid))
+
+    @staticmethod
+    def units_of(name: str, grid: Grid) -> Grid | None:
+        """The grid whose units a field has. M3 mixes two positions, so it has none."""
+        return None if name == "coordinates" else grid
 
     def resolved(self, ndim: int, like: Tensor) -> list[Tensor]:
         """Every field, in order and in float64."""
@@ -165,8 +171,8 @@ class ConvolutionMatrices(MatrixGroup):
         super().__post_init__()
         self._check_rates()
 
-    def check(self, ndim: int) -> None:
-        super().check(ndim)
+    def check(self, grid: Grid) -> None:
+        super().check(grid)
         self._check_rates()
 
     def _check_rates(self) -> None:

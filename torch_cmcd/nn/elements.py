@@ -1,0 +1,156 @@
+"""Layers that learn one physical number, and so stay a rotation, free space or a lens, and stay separable.
+
+The number is one for all axes, or one for each. With more axes in front it is a batch, such as ``(channels, 1)``.
+"""
+
+import torch
+from torch import Tensor
+
+from .._engine.axes import along_axes
+from .._engine.chirps import chirp
+from .._engine.inputs import as_complex, batch_shape, output_grid, signal_grid
+from .._engine.transform import UNITARY, Form, axis_plans, transform
+from .._engine.unitary import plan_turn
+from ..grid import Grid, check_grid, natural_units
+from ..symplectic import fractional_fourier, free_space, lens
+from ..symplectic.constructors import Values, as_real, as_reals, per_axis
+from ..symplectic.optics import lens_rate, travel
+from ..tensors import exact, surely_zero
+from .matrices import warn_unless_fits
+
+
+class _Element(torch.nn.Module):
+    """Holds ``start + scale * step``. The step is in the natural grid's units, so one learning rate suits any grid."""
+
+    start: Tensor
+
+    def __init__(self, start: Tensor, name: str, grid: Grid, learn: bool) -> None:
+        super().__init__()
+        check_grid(grid, "grid")
+        per_axis(start, name, grid.ndim)
+        self.grid = self.out_grid = grid
+        self.register_buffer("start", start.detach().clone())
+        self.step = torch.nn.Parameter(torch.zeros_like(self.start), requires_grad=learn)
+
+    def _value(self, scale: Tensor | float = 1.0) -> Tensor:
+        return exact(self.start) + scale * exact(self.step)
+
+    def extra_repr(self) -> str:
+        return f"grid={self.grid}"
+
+
+class FractionalFourier(_Element):
+    """The fractional Fourier transform of the samples, with its usual constant, on a grid in any units.
+
+    Args:
+        angle: In radians; ``pi / 2`` is the Fourier transform. The property of this name gives its present value.
+        grid: The grid of the input and of the output.
+        unitary: As for `functional.metaplectic_transform`. The layer starts equal to that function, and has no jump
+            as it learns: on data that fills the grid, the two then part.
+        learn: Train the angle.
+    """
+
+    def __init__(self, angle: Values, grid: Grid, unitary: bool = False, *, learn: bool = False) -> None:
+        super().__init__(as_real(angle), "angle", grid, learn)
+        self.unitary = unitary
+
+    @property
+    def angle(self) -> Tensor:
+        return self._value()
+
+    def forward(self, signal: Tensor) -> Tensor:
+        natural = Grid(signal_grid(signal, self.grid).shape)
+        signal = as_complex(signal)
+        start, step = (per_axis(exact(value, signal), "angle", natural.ndim) for value in (self.start, self.step))
+        if not self.unitary:
+            return transform(signal, fractional_fourier(start + step), natural, None, separable=True)
+        matrix = fractional_fourier(start)
+        plans = axis_plans(matrix, signal, natural, natural, UNITARY)
+        if not surely_zero(step):
+            turns = (plan_turn(step[..., axis], n, signal) for axis, n in enumerate(natural.shape))
+            plans = [steps.then(turn) for steps, turn in zip(plans, turns, strict=True)]
+        batch = batch_shape({"signal": signal}, natural.ndim, {"angle": matrix})
+        return along_axes(signal, plans, natural.shape, batch)
+
+
+class _Optical(_Element):
+    wavelength: Tensor
+
+    def __init__(self, start: Tensor, name: str, wavelength: Tensor, grid: Grid, learn: bool) -> None:
+        super().__init__(start, name, grid, learn)
+        self.register_buffer("wavelength", wavelength.detach().clone())
+
+    def _natural_distance(self) -> Tensor:
+        """The distance over which the steepest ray that the grid holds crosses half of it."""
+        return min(natural_units(self.grid)) ** 2 / exact(self.wavelength).amax()
+
+
+class FreeSpace(_Optical):
+    """Propagation by `symplectic.free_space`, with the physical phase.
+
+    Args:
+        distance, wavelength: In the grid's unit. The property ``distance`` gives its present value.
+        grid, out_grid: As for `functional.metaplectic_transform`.
+        unitary: Multiply the DFT by the transfer function, so that what leaves the grid wraps round.
+        learn: Train the distance.
+    """
+
+    def __init__(
+        self,
+        distance: Values,
+        wavelength: Values,
+        grid: Grid,
+        out_grid: Grid | None = None,
+        unitary: bool = False,
+        *,
+        learn: bool = False,
+    ) -> None:
+        distance, wavelength = as_reals(distance, wavelength)
+        super().__init__(distance, "distance", wavelength, grid, learn)
+        self.out_grid, self.unitary = output_grid(grid, out_grid, unitary), unitary
+        warn_unless_fits(free_space(distance, wavelength, ndim=grid.ndim).detach(), grid, self.out_grid)
+
+    @property
+    def distance(self) -> Tensor:
+        return self._value(self._natural_distance())
+
+    def forward(self, field: Tensor) -> Tensor:
+        grid = signal_grid(field, self.grid, "field")
+        matrix = travel(per_axis(self.distance * exact(self.wavelength), "distance", grid.ndim))
+        never_swap = matrix.new_zeros(grid.ndim) if self.unitary else None
+        form = Form(self.unitary, phase="physical")
+        return transform(field, matrix, grid, self.out_grid, form, never_swap, separable=True)
+
+
+class Lens(_Optical):
+    """A thin `symplectic.lens`, with the physical phase: a product with its chirp.
+
+    Args:
+        focal_length, wavelength: In the grid's unit. The property ``focal_length`` gives its present value.
+        grid: The grid of the input and of the output.
+        angle: The fixed angle by which the lens is turned.
+        learn: Train the lens's power, so that it can pass through ``math.inf`` from converging to diverging.
+    """
+
+    def __init__(
+        self, focal_length: Values, wavelength: Values, grid: Grid, *, angle: float | None = None, learn: bool = False
+    ) -> None:
+        focal_length, wavelength = as_reals(focal_length, wavelength)
+        super().__init__(focal_length.reciprocal(), "focal_length", wavelength, grid, learn)
+        self.angle = angle
+        warn_unless_fits(lens(focal_length, wavelength, angle=angle, ndim=grid.ndim).detach(), grid, grid)
+
+    @property
+    def focal_length(self) -> Tensor:
+        return self._power().reciprocal()
+
+    def forward(self, field: Tensor) -> Tensor:
+        grid = signal_grid(field, self.grid, "field")
+        powers = per_axis(self._power() / exact(self.wavelength), "focal_length", grid.ndim)
+        field = as_complex(field)
+        rate = lens_rate(powers, None if self.angle is None else powers.new_full((), self.angle))
+        batch_shape({"field": field}, grid.ndim, {"focal_length": rate})
+        return field * chirp(rate, grid, field)
+
+    def _power(self) -> Tensor:
+        return self._value(1 / self._natural_distance())
