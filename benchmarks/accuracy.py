@@ -116,6 +116,30 @@ def on_noise() -> Iterator[Row]:
     yield "complex64 against complex128", *precisions
 
 
+def on_full_grids() -> Iterator[Row]:
+    angles = (10, 30, 44, 46, 60, 80)
+    turns = [symplectic.fractional_fourier(math.radians(angle)) for angle in angles]
+    yield "Against quadrature, rotated by", *(f"{angle}°" for angle in angles)
+
+    def transformed(signal: Tensor, matrix: Tensor) -> str:
+        grid = Grid(signal.shape)
+        expected = quadrature.band_limited(signal, matrix, grid, grid.points(), 8 * max(grid.shape))
+        return f"{error(F.metaplectic_transform(signal, matrix, grid), expected):.1%}"
+
+    def distributed(signal: Tensor, matrix: Tensor) -> str:
+        grid = Grid(signal.shape)
+        expected = quadrature.band_limited_wigner(signal, symplectic.fourier(), matrix, grid, F.wigner_grid(grid))
+        return f"{error(F.metaplectic_wigner(signal, WignerMatrices.affine_characteristic(matrix)), expected):.1%}"
+
+    yield "Noise, 64 samples", *(transformed(noise(0, 64), turn) for turn in turns)
+    yield "Noise, 256 samples", *(transformed(noise(0, 256), turn) for turn in turns)
+    yield "An impulse in sample 0 of 64", *(transformed(torch.eye(64, dtype=DTYPES[0])[0], turn) for turn in turns)
+    mixing = symplectic.change_of_variable([[0.8, -0.6], [0.6, 0.8]])
+    coupled = [mixing @ symplectic.fractional_fourier([math.radians(angle)] * 2) for angle in angles]
+    yield "Noise, 56 x 56, also turned in its plane", *(transformed(noise(0, 56, 56), matrix) for matrix in coupled)
+    yield "Wigner distribution of noise, 64 samples", *(distributed(noise(0, 64), turn) for turn in turns)
+
+
 def beside_torch_frft() -> Iterator[Row]:
     yield "Fractional Fourier transform", "Default", "Unitary", "torch-frft `frft`", "torch-frft `dfrft`"
     orders = (0.1, 0.3, 0.5, 0.8, 1.2, 1.7)
@@ -179,5 +203,5 @@ def print_table(rows: Iterable[Row]) -> None:
 
 
 if __name__ == "__main__":
-    for table in (closed_forms, on_noise, beside_torch_frft, beside_tftb, kinks):
+    for table in (closed_forms, on_noise, on_full_grids, beside_torch_frft, beside_tftb, kinks):
         print_table(table())

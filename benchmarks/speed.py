@@ -14,6 +14,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import noisereduce
@@ -22,6 +23,7 @@ from scipy.signal.windows import gaussian
 from tftb.processing import WignerVilleDistribution, smoothed_pseudo_wigner_ville
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
+from torch_frft.dfrft_module import dfrft
 from torch_frft.frft_module import frft
 
 import torch_cmcd
@@ -83,6 +85,35 @@ def transform_rows() -> Iterator[Row]:
             yield Row(name, ours, "torch-frft", lambda order=order: frft(signal, order), at_least=target)
             if order == 0.7:
                 yield Row(name, ours, "its FFTs", its_ffts(ours))
+
+
+def image_rows() -> Iterator[Row]:
+    grid, padded = Grid((512, 512), 8e-6), noise(1024, 1024)
+    field = (grid.points().norm(dim=-1) < 1e-3).to(padded)
+    # The transfer function is sampled finely enough up to 52 mm. Beyond that the plan begins with a Fourier transform.
+    for millimetres in (30, 100):
+        matrix = symplectic.free_space(millimetres / 1000, 633e-9)
+        for unitary, bare, target in ((False, padded, 1.5), (True, field, 2)):
+            yield Row(
+                f"Fresnel step of {millimetres} mm, 512 x 512{', unitary' * unitary}",
+                partial(F.metaplectic_transform, field, matrix, grid, unitary=unitary, phase="physical"),
+                f"fft2, a product and ifft2 at {len(bare):,}",
+                lambda bare=bare: torch.fft.ifft2(torch.fft.fft2(bare) * bare),
+                at_most=target,
+            )
+
+    images, grid = noise(8, 3, 224, 224), Grid((224, 224))
+    for order in (0.3, 0.7):
+        name, turn = f"Rotation of (8, 3, 224, 224), order {order}", symplectic.fractional_fourier(order * math.pi / 2)
+        matrix = symplectic.fractional_fourier(order * math.pi / 2, grid=grid)
+        ours = partial(F.metaplectic_transform, images, matrix, grid)
+
+        def by_axes(turn: Tensor = turn) -> Tensor:
+            rows = F.partial_metaplectic_transform(images, turn, grid, axes=[0])
+            return F.partial_metaplectic_transform(rows, turn, grid, axes=[1])
+
+        yield Row(name, ours, "torch-frft dfrft", lambda a=order: dfrft(dfrft(images, a), a, dim=-2), at_most=1)
+    yield Row(name, ours, "its axes in turn", by_axes, at_most=1)
 
 
 def wigner_rows() -> Iterator[Row]:
@@ -175,7 +206,13 @@ def medians(first: Work, second: Work, clock: Callable[[], float]) -> tuple[floa
 
 
 def main() -> int:
-    groups = {"transform": transform_rows, "wigner": wigner_rows, "cmcd": cmcd_rows, "long": long_rows}
+    groups = {
+        "transform": transform_rows,
+        "images": image_rows,
+        "wigner": wigner_rows,
+        "cmcd": cmcd_rows,
+        "long": long_rows,
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("groups", nargs="*", metavar="WORD", help=f"any of {', '.join(groups)}; default: all")
     parser.add_argument("--device", default="cpu")
