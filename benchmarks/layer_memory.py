@@ -3,7 +3,7 @@
     python benchmarks/layer_memory.py [WORD ...]
 
 Each case runs in a process of its own, and counts what the forward pass, a loss and the backward pass add to it.
-The exit status is 1 if any adds more than 1 GB, except the last, which learns 64 whole matrices.
+The exit status is 1 if any adds more than 1 GB.
 """
 
 import resource
@@ -46,6 +46,6 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in sys.argv[1:] or LAYERS:
             megabytes, seconds = pool.submit(measure, name).result()
-            missed |= megabytes > MOST_MB and name != "matrices"
+            missed |= megabytes > MOST_MB
             print(f"| {name} | {megabytes:.0f} | {seconds:.1f} |", flush=True)
     sys.exit(int(missed))
