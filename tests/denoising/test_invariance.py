@@ -4,7 +4,7 @@ import torch
 from torch_cmcd import Grid, denoise
 from torch_cmcd.denoising import blind, refinement, survey
 from torch_cmcd.denoising.metrics import snr_db
-from torch_cmcd.denoising.streaming import denoise_blocks
+from torch_cmcd.denoising.options import denoise_blocks
 from torch_cmcd.learn import fit_filter
 from torch_cmcd.nn import CMCDFilter
 

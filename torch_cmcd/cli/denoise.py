@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from ..denoising.streaming import denoise_blocks
+from ..denoising.options import denoise_blocks
 from ..io.atomic import check_output
 from ..io.base import SignalFile
 from ..io.formats import format_of, output_name

@@ -9,7 +9,7 @@ from torch import Tensor
 from .blind import full_precision
 from .frames import Frames, frame_size, power
 from .shears import Shears
-from .streaming import Model, denoise_blocks
+from .options import Model, denoise_blocks
 
 Signal = TypeVar("Signal", Tensor, np.ndarray)
 

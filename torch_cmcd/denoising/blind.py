@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from .frames import OVERLAP, Frames, power
-from .noise import QUIETEST, NoiseEstimator, clip_spectrum
-from .refinement import CHUNK, REACH, Refinement
+from .design1.noise import QUIETEST, NoiseEstimator, clip_spectrum
+from .design1.refinement import CHUNK, REACH, Refinement
 from .survey import EXCERPT, Read, Survey, read_live, survey
 
 # A design is a fixed way to compute with the weights. Saved filters name theirs, so a change needs a new number.

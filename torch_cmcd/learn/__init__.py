@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .data import ArrayData, GeneratedData
     from .fit import fit_filter
     from .least_squares import oracle_filter, wiener_hopf
-    from .modules import DenoiserModule, FilterModule
+    from .pair_module import DenoiserModule, FilterModule
 
 __all__ = [
     "ArrayData",
@@ -25,8 +25,8 @@ __all__ = [
 _HOMES = {
     "ArrayData": ".data",
     "AudioData": ".audio",
-    "DenoiserModule": ".modules",
-    "FilterModule": ".modules",
+    "DenoiserModule": ".pair_module",
+    "FilterModule": ".pair_module",
     "GeneratedData": ".data",
     "fit_filter": ".fit",
     "oracle_filter": ".least_squares",

@@ -20,7 +20,7 @@ from ..io.characters import read_text
 from ..io.filters import save_filter
 from . import audio  # noqa: F401  A config may name a class briefly once it is imported.
 from .data import PairData
-from .modules import PairModule
+from .pair_module import PairModule
 
 CONFIG_VERSION = 1
 _FROM_DATA = ("length", "sample_rate")

@@ -7,9 +7,9 @@ from torch import Tensor
 from torch.nn import Conv2d, ConvTranspose2d, Linear
 from torch.nn.functional import avg_pool2d, interpolate, relu
 
-from .frames import OVERLAP, Frames, power
-from .ridges import ridges
-from .shears import Shears
+from ..frames import OVERLAP, Frames, power
+from ..ridges import ridges
+from ..shears import Shears
 
 CHUNK = 2**15  # Complex samples, or pairs of real ones, whose cells stay in the cache of a CPU.
 REACH = 10  # Hops on each side that bear on a sample: half a frame, the network's six frames, and half a frame.

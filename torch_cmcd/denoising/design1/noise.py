@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import Conv1d, Linear
 from torch.nn.functional import avg_pool1d, gelu, interpolate, pad
 
-from .frames import Frames, power, resampled
+from ..frames import Frames, power, resampled
 
 BINS = 256
 SIZES = (16, 64, BINS)

@@ -1,0 +1,1 @@
+"""Design 1 of the blind denoiser."""
