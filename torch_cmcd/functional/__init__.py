@@ -9,6 +9,7 @@ from .cohen import cmcd
 from .convolution import metaplectic_convolution
 from .reconstruction import reconstruct
 from .sampling import GridFit, grid_fit
+from .short_time import inverse_short_time_metaplectic_transform, short_time_grid, short_time_metaplectic_transform
 from .synthesis import synthesize
 from .transform import inverse_metaplectic_transform, metaplectic_transform, partial_metaplectic_transform
 from .wigner import metaplectic_wigner, wigner_ville
@@ -22,12 +23,15 @@ __all__ = [
     "cmcd",
     "grid_fit",
     "inverse_metaplectic_transform",
+    "inverse_short_time_metaplectic_transform",
     "metaplectic_convolution",
     "metaplectic_transform",
     "metaplectic_wigner",
     "partial_metaplectic_transform",
     "reconstruct",
     "set_memory_limit",
+    "short_time_grid",
+    "short_time_metaplectic_transform",
     "synthesize",
     "wigner_grid",
     "wigner_ville",

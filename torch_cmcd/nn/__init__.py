@@ -4,6 +4,7 @@ from .distributions import CMCD, Ambiguity, MetaplecticConvolution, MetaplecticW
 from .elements import FractionalFourier, FreeSpace, Lens
 from .filter import CMCDFilter
 from .parametrization import Symplectic, SymplecticMatrix
+from .short_time import ShortTimeMetaplecticTransform
 from .transforms import MetaplecticTransform, PartialMetaplecticTransform
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "MetaplecticTransform",
     "MetaplecticWigner",
     "PartialMetaplecticTransform",
+    "ShortTimeMetaplecticTransform",
     "Symplectic",
     "SymplecticMatrix",
     "Synthesis",

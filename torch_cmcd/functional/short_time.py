@@ -1,0 +1,89 @@
+"""The short-time metaplectic transform, and its inverse."""
+
+from numbers import Integral
+
+from torch import Tensor
+
+from .._engine.inputs import signal_grid
+from .._engine.short_time import ShortTime, default_grid
+from ..grid import Grid, check_grid
+
+
+def short_time_grid(grid: Grid, *, size: int, hop: int) -> Grid:
+    """The grid of `short_time_metaplectic_transform`, for a window of ``size`` samples.
+
+    Frames are centred on every ``hop``-th sample, the origin among them, out to both ends of the signal. The second
+    axis has ``size`` frequencies across the whole band.
+    """
+    return ShortTime(grid, size, hop).out_grid
+
+
+def short_time_metaplectic_transform(
+    signal: Tensor,
+    window: Tensor,
+    matrix: Tensor | None = None,
+    grid: Grid | None = None,
+    *,
+    hop: int,
+    chirp_rate: Tensor | float | None = None,
+) -> Tensor:
+    """The transform of each frame of a 1-D signal, under a matrix that may differ from frame to frame::
+
+        V(t, u) = mu(M_t) [f(t + .) g*] (u)
+
+    The Fourier matrix J gives the short-time Fourier transform. ``J [[1, 0], [-c, 1]]`` takes a chirp of rate c to a
+    peak at its frequency in the frame's centre::
+
+        V(t, u) = integral  f(t + x) g*(x) exp(-pi i c x^2 - 2 pi i u x)  dx
+
+    In general ``mu(M)`` is the unitary transform of ``J^-1 M`` with the physical phase, and then the Fourier transform.
+    So u is always a frequency, and any matrix can be undone exactly.
+
+    Args:
+        signal: f, ``(..., time)``, real or complex, of any length.
+        window: g, ``(size,)``, with its centre at ``size // 2``. Pad it with zeros for finer frequencies.
+        matrix: M, ``(..., frames or 1, 2, 2)`` or ``(2, 2)``; its leading axes broadcast against the batch. Default: J.
+        grid: Where the signal is sampled. Default: spacing ``size ** -0.5``, which is natural for a frame.
+        hop: Samples from one frame to the next.
+        chirp_rate: c, ``(..., frames or 1)`` or a number, in place of the matrix and far faster. With a grid in seconds
+            it is in hertz a second.
+
+    Returns:
+        Complex, ``(..., frames, size)``, on ``short_time_grid(grid, size=size, hop=hop)``.
+    """
+    size = ShortTime.checked_size(window)
+    grid = default_grid(signal_grid(signal, None).shape[0], size) if grid is None else signal_grid(signal, grid)
+    plan = ShortTime(grid, size, hop)
+    return plan.forward(signal, window, *plan.checked(matrix, chirp_rate))
+
+
+def inverse_short_time_metaplectic_transform(
+    values: Tensor,
+    window: Tensor,
+    matrix: Tensor | None = None,
+    grid: Grid | None = None,
+    *,
+    hop: int,
+    chirp_rate: Tensor | float | None = None,
+    length: int | None = None,
+) -> Tensor:
+    """The signal whose `short_time_metaplectic_transform`, with the same arguments, is nearest to ``values``::
+
+        f(x) = sum_t g(x - t) [mu(M_t)^-1 V(t, .)] (x - t)  /  sum_t |g(x - t)|^2
+
+    It undoes that transform exactly, on any input. Give the signal's ``grid``, or its ``length`` if it had the default.
+
+    Returns:
+        Complex, ``(..., length)``. For a real signal, take ``.real``.
+    """
+    size = ShortTime.checked_size(window)
+    if grid is None:
+        if not isinstance(length, Integral):
+            raise ValueError("The frames do not tell how long the signal was: give its grid or its length.")
+        grid = default_grid(length, size)
+    check_grid(grid, "grid", 1)
+    if length not in (None, grid.shape[0]):
+        raise ValueError(f"length is {length}, but the grid has {grid.shape[0]} samples: give one of the two.")
+    plan = ShortTime(grid, size, hop)
+    plan.check_cover(window)
+    return plan.inverse(values, window, *plan.checked(matrix, chirp_rate))

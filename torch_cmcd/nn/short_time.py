@@ -1,0 +1,85 @@
+"""The short-time metaplectic transform as a layer."""
+
+from collections.abc import Collection
+
+import torch
+from torch import Tensor
+
+from .._engine.inputs import signal_grid
+from .._engine.short_time import ShortTime
+from ..grid import Grid
+from ..tensors import exact
+from .parametrization import SymplecticMatrix
+
+
+class ShortTimeMetaplecticTransform(torch.nn.Module):
+    """`functional.short_time_metaplectic_transform` as a layer, for signals of any length.
+
+    Args:
+        window, matrix, hop, chirp_rate: As for the function.
+        spacing: That of the samples. Default: ``len(window) ** -0.5``.
+        learn: True to train the matrix or the chirp rates, or any of the names "window", "matrix" and "chirp_rate".
+    """
+
+    def __init__(
+        self,
+        window: Tensor,
+        matrix: Tensor | SymplecticMatrix | None = None,
+        *,
+        hop: int,
+        chirp_rate: Tensor | float | None = None,
+        spacing: float | None = None,
+        learn: bool | str | Collection[str] = False,
+    ) -> None:
+        super().__init__()
+        self.frame, self.hop = Grid(ShortTime.checked_size(window), spacing), hop
+        shared = matrix if isinstance(matrix, SymplecticMatrix) else None
+        value, rate = self._plan(1).checked(
+            matrix.exact() if isinstance(matrix, SymplecticMatrix) else matrix, chirp_rate
+        )
+        given = {"window"} | {name for name, part in (("matrix", value), ("chirp_rate", rate)) if part is not None}
+        names = given - {"window"} if learn is True else {learn} if isinstance(learn, str) else set(learn or ())
+        if not names <= given or (learn is True and not names):
+            raise ValueError(f"learn is {learn!r}, but the layer has only {sorted(given)}: give the rest a start.")
+        parts = torch.view_as_real(window.resolve_conj()) if window.is_complex() else window
+        self.samples = torch.nn.Parameter(parts.detach().clone(), "window" in names)
+        self.matrix = shared
+        if value is not None and shared is None:
+            self.matrix = SymplecticMatrix(value, self.frame).requires_grad_("matrix" in names)
+        # In the frame's natural units, so that one learning rate suits any sampling rate.
+        self.slopes = None if rate is None else torch.nn.Parameter(rate.detach() * self._area, "chirp_rate" in names)
+
+    @property
+    def window(self) -> Tensor:
+        return self.samples if self.samples.ndim == 1 else torch.view_as_complex(self.samples)
+
+    @property
+    def chirp_rate(self) -> Tensor | None:
+        return None if self.slopes is None else exact(self.slopes) / self._area
+
+    def grid_of(self, length: int) -> Grid:
+        """The grid of the output, for a signal of this length."""
+        return self._plan(length).out_grid
+
+    def forward(self, signal: Tensor) -> Tensor:
+        return self._plan(signal_grid(signal, None).shape[0]).forward(signal, *self._settings())
+
+    def inverse(self, values: Tensor, length: int) -> Tensor:
+        """The signal of this length whose transform is nearest to ``values``."""
+        plan = self._plan(length)
+        if self.samples.device.type == "cpu":  # Elsewhere the check would wait, and a gap shows as NaN.
+            plan.check_cover(self.window)
+        return plan.inverse(values, *self._settings())
+
+    def extra_repr(self) -> str:
+        return f"frame={self.frame}, hop={self.hop}"
+
+    @property
+    def _area(self) -> float:
+        return self.frame.shape[0] * self.frame.cell**2
+
+    def _plan(self, length: int) -> ShortTime:
+        return ShortTime(Grid(length, self.frame.cell), self.frame.shape[0], self.hop)
+
+    def _settings(self) -> tuple[Tensor, Tensor | None, Tensor | None]:
+        return self.window, None if self.matrix is None else self.matrix.exact(), self.chirp_rate
