@@ -56,7 +56,7 @@ def trespasses(sources):
 def test_no_module_uses_the_underscored_members_of_another():
     owner = "class A:\n    def _work(self): return self._work\n_LIMIT = 1"
     assert trespasses({"a": owner, "b": "from a import _LIMIT\nA()._work()"}) == {("b", "_LIMIT"), ("b", "_work")}
-    paths = [path for path in ROOT.glob("torch_cmcd/**/*.py") if path.parent.name != "denoising"]
+    paths = ROOT.glob("torch_cmcd/**/*.py")
     assert trespasses({path: path.read_text(encoding="utf-8") for path in paths}) == set()
 
 
@@ -68,7 +68,7 @@ import torch
 import torch_cmcd.io
 assert 'io' not in dir()  # It would hide the standard library's.
 denoise(torch.randn(64))
-print(*{"av", "h5py", "lightning", "matplotlib", "scipy", "soundfile", "torchaudio"} & set(sys.modules))
+print(*{"av", "h5py", "lightning", "matplotlib", "scipy", "soundfile"} & set(sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
 

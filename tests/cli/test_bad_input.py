@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 import torch_cmcd
+from torch_cmcd.io.signals import write_signal
 
 
 @pytest.fixture
@@ -67,12 +68,14 @@ def test_one_clear_line_and_no_output(command, bad_files, line, cause):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_nothing_behind(command, noisy, monkeypatch, number):
-    def interrupted(read, length, **options):
-        if length:
-            yield read(0, 100)
+    def interrupted(path, blocks, source, **options):
+        def first_and_stop():
+            yield next(blocks)[:, :100]
             signal.raise_signal(number)
 
-    monkeypatch.setattr("torch_cmcd.cli.denoise.denoise_blocks", interrupted)
+        write_signal(path, first_and_stop(), source, **options)
+
+    monkeypatch.setattr("torch_cmcd.cli.batches.write_signal", interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
     try:
         assert command("denoise in.wav -o out.wav") == (130, "", ["torch-cmcd: interrupted"])

@@ -1,4 +1,5 @@
 import shutil
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,9 @@ import scipy.io
 import soundfile
 
 from torch_cmcd import denoise
+from torch_cmcd.cli import batches
 from torch_cmcd.cli.denoise import Job, share
+from torch_cmcd.denoising import BlindDenoiser
 
 
 def files(folder):
@@ -15,8 +18,10 @@ def files(folder):
 
 
 def test_a_recording_comes_out_cleaner(command, noisy, chirp):
-    assert command("denoise in.wav -o out.wav") == (0, "", ["in.wav -> out.wav"])
+    status, out, lines = command("denoise in.wav -o out.wav")
     result, rate = soundfile.read("out.wav")
+    removed = 100 * (1 - result.var() / noisy.var())
+    assert (status, out, lines) == (0, "", [f"in.wav -> out.wav (removed {removed:.1f} % of the power)"])
     assert rate == 8000
     assert (result - chirp).std() < 0.5 * (noisy - chirp).std()
 
@@ -25,6 +30,8 @@ def test_a_recording_comes_out_cleaner(command, noisy, chirp):
     ("flags", "options"),
     [
         ("--strength 0.5", {"strength": 0.5}),
+        ("--remove tones,clicks", {"remove": ("tones", "clicks")}),
+        ("--white --fast", {"white": True, "fast": True}),
         ("--noise-std 0.05", {"noise_std": 0.05}),
         ("--noise-clip clip.npy", {"noise_clip": np.random.default_rng(1).normal(0, 0.05, 3000).astype(np.float32)}),
     ],
@@ -69,7 +76,9 @@ def test_each_file_of_a_folder_once_and_past_failures(command, noisy, processes)
     status, _, lines = command(f"denoise in -o out --processes {processes}")
     assert status == 1
     assert files("out") == good
-    assert sorted(line for line in lines if "->" in line) == [f"in/{name} -> out/{name}" for name in good]
+    assert sorted(line.split(" (")[0] for line in lines if "->" in line) == [
+        f"in/{name} -> out/{name}" for name in good
+    ]
     assert lines[-1] == "torch-cmcd: 2 of 5 files failed: in/b.wav, in/d.wav"
     assert len(lines) == 6
     np.testing.assert_allclose(soundfile.read("out/deep/a.wav")[0], denoise(noisy), atol=1e-5)
@@ -93,3 +102,52 @@ def test_nothing_is_overwritten_without_the_flag(command, noisy):
     assert "--overwrite" in line
     assert command("denoise in.wav -o in.wav --overwrite").status == 0
     np.testing.assert_allclose(soundfile.read("in.wav")[0], denoise(noisy), atol=1e-5)
+
+
+def test_removing_nearly_all_and_too_few_samples_get_warnings(command):
+    np.save("hiss.npy", np.random.default_rng(0).standard_normal(6000))
+    np.save("brief.npy", np.random.default_rng(0).standard_normal(12))
+    status, _, (_, erased, _, short) = command("denoise hiss.npy brief.npy -o out --fast")
+    assert status == 0
+    assert erased.startswith("torch-cmcd: warning: hiss.npy: nearly all the power was removed")
+    assert all(flag in erased for flag in ("--white", "--remove", "--noise-clip"))
+    assert "brief.npy: 12 samples are too few" in short
+
+
+def test_short_files_of_like_shape_go_through_together(command, noisy, monkeypatch):
+    shapes, segments = [], BlindDenoiser.segments
+    monkeypatch.setattr(
+        BlindDenoiser, "segments", lambda self, x, *a, **k: shapes.append(x.shape) or segments(self, x, *a, **k)
+    )
+    clip = np.random.default_rng(0).normal(0, [[0.1], [0.2]], (2, 900)).astype(np.float32)
+    records = {"a": noisy[:1000], "b": noisy[:800], "c": noisy[1000:], "d": noisy[500:1500]}
+    for name, samples in [*records.items(), ("clip", clip)]:
+        np.save(name, samples.reshape(2, -1))
+    assert command("denoise a.npy b.npy c.npy d.npy -o out --fast --noise-clip clip.npy").status == 0
+    assert shapes == [(6, 500), (2, 400)]
+    for name, samples in records.items():
+        expected = denoise(samples.reshape(2, -1), fast=True, noise_clip=clip)
+        np.testing.assert_allclose(np.load(f"out/{name}.npy"), expected, atol=1e-5)
+
+
+def test_a_long_file_goes_through_in_blocks(command, noisy, monkeypatch):
+    monkeypatch.setattr(batches, "CPU_SAMPLES", 1000)
+    monkeypatch.setattr("torch_cmcd.denoising.segments.AHEAD", 1)
+    np.save("long.npy", samples := np.resize(noisy, 130_000) + np.random.default_rng(0).normal(0, 0.1, 130_000))
+    assert command("denoise long.npy -o out.npy --fast").status == 0
+    np.testing.assert_allclose(np.load("out.npy"), denoise(samples, fast=True), atol=1e-5)
+
+
+def test_the_work_overlaps_reading_and_writing():
+    written, events = threading.Event(), []
+
+    def items():
+        for item in range(3):
+            events.append(f"read {item}")
+            yield item
+
+    # Item 1 cannot end before result 0 is used, so work that did not overlap would give False.
+    for result in batches.one_ahead(lambda item: item != 1 or written.wait(20), items()):
+        events.append(result)
+        written.set()
+    assert events == ["read 0", "read 1", True, "read 2", True, True]

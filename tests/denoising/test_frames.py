@@ -3,6 +3,7 @@ import torch
 
 from torch_cmcd import Grid
 from torch_cmcd import functional as F
+from torch_cmcd.denoising.design1.noise import noise_floor
 from torch_cmcd.denoising.frames import Frames, power
 from torch_cmcd.denoising.metrics import snr_db
 from torch_cmcd.denoising.ridges import ridges
@@ -13,8 +14,9 @@ KINDS = [torch.float64, torch.complex128]
 
 @pytest.mark.parametrize("dtype", KINDS)
 @pytest.mark.parametrize("length", [1, 13, 64, 301])
-def test_synthesis_inverts_analysis(length, dtype):
-    signal, frames = torch.randn(2, length, dtype=dtype), Frames(32, length, not dtype.is_complex)
+@pytest.mark.parametrize("overlap", [2, 4])
+def test_synthesis_inverts_analysis(length, dtype, overlap):
+    signal, frames = torch.randn(2, length, dtype=dtype), Frames(32, length, not dtype.is_complex, overlap)
     torch.testing.assert_close(frames.synthesise(frames.analyse(signal)), signal)
 
 
@@ -26,7 +28,7 @@ def test_the_noise_floor_is_the_expected_power_in_every_cell(dtype):
     expected = power(frames.analyse(impulses[:, 1:] + tap * impulses[:, :-1])).sum(0)
     frequency = Frames(256, 0, frames.real).frequencies()
     spectrum = (1 + tap * torch.exp(-2j * torch.pi * frequency)).abs().square()
-    torch.testing.assert_close(frames.noise_floor(spectrum[None])[0], expected)
+    torch.testing.assert_close(noise_floor(frames, spectrum[None])[0], expected)
 
 
 def sheared_chirp(sweep, bins=128):
@@ -67,6 +69,6 @@ def test_ridges_recover_two_crossing_chirps_up_to_the_ends():
     frames, rising = sheared_chirp(14, bins=256)
     clean = rising + 0.6 * sheared_chirp(-20, bins=256)[1]
     spectra = frames.analyse(clean + 0.3 * torch.randn_like(clean)) / 0.3
-    estimate = 0.3 * frames.synthesise(ridges(frames, spectra, Shears.fitted(spectra).chirps, spectra))
+    estimate = 0.3 * frames.synthesise(ridges(frames, spectra, Shears.fitted(spectra).chirps, spectra, 4))
     assert snr_db(clean, estimate) > 17  # From 11.8 dB.
     assert snr_db(clean[:, :32], estimate[:, :32]) > 15

@@ -22,9 +22,11 @@ def test_any_length_and_never_louder(length, dtype, noise_std):
     assert (denoised.norm(dim=-1) <= 1.05 * noisy.norm(dim=-1)).all()
 
 
-def test_a_record_too_short_to_show_its_noise_comes_back():
-    noisy = torch.randn(13)
-    torch.testing.assert_close(denoise(noisy), noisy)
+@pytest.mark.parametrize(("shape", "remedy"), [((13,), "longer record"), ((2000, 12), "pass axis=")])
+def test_rows_too_short_to_show_their_noise_come_back_with_a_warning(shape, remedy):
+    noisy = torch.randn(shape)
+    with pytest.warns(UserWarning, match=f"Rows of {shape[-1]} samples are too short.*{remedy}"):
+        assert torch.equal(denoise(noisy), noisy)
 
 
 @pytest.mark.parametrize("shape", [(0,), (2, 0), (0, 50)])
@@ -91,6 +93,10 @@ def test_a_value_that_is_not_finite_is_located(value, name):
         ({"noise_clip": np.arange(99.0) * 1j}, "both be real"),
         ({"noise_clip": np.arange(300.0).reshape(3, -1)}, "3 channels"),
         ({"noise_clip": np.full(99, np.nan)}, "noise_clip has NaN at index 0"),
+        ({"remove": ("hum",)}, "only 'tones' and 'clicks'"),
+        ({"remove": True}, "remove is True"),
+        ({"white": True, "noise_clip": np.arange(99.0)}, "choose one"),
+        ({"model": CMCDFilter(Grid(8)), "fast": True}, "has learned its noise"),
         ({"axis": 2}, "not an axis"),
         ({"model": "filter.safetensors"}, "load_filter"),
         ({"model": CMCDFilter(Grid(8)), "noise_std": 1}, "has learned its noise"),

@@ -2,9 +2,9 @@ import pytest
 import torch
 
 from torch_cmcd import Grid, denoise
-from torch_cmcd.denoising import blind, refinement, survey
+from torch_cmcd.denoising import segments, survey
+from torch_cmcd.denoising.hints import Hints
 from torch_cmcd.denoising.metrics import snr_db
-from torch_cmcd.denoising.options import denoise_blocks
 from torch_cmcd.learn import fit_filter
 from torch_cmcd.nn import CMCDFilter
 
@@ -29,16 +29,43 @@ def test_rows_are_independent(noisy):
     assert snr_db(denoise(noisy), denoise(batch)[1]) > 70
 
 
-def test_blocks_and_chunks_leave_no_seam(chirp, monkeypatch):
-    noisy = chirp(36_000) + torch.randn(36_000, dtype=torch.complex64)
-    monkeypatch.setattr(blind, "SHORT", 2**14)
-    monkeypatch.setattr(refinement, "CHUNK", 2**16)
-    whole = denoise(noisy)
-    monkeypatch.setattr(blind, "BLOCK", 18_000)
-    monkeypatch.setattr(refinement, "CHUNK", 2**13)
-    blocks = list(denoise_blocks(lambda start, stop: noisy[None, start:stop], len(noisy)))
-    assert len(blocks) == 2
-    assert (torch.cat(blocks, -1)[0] - whole).abs().max() < 1e-3
+@pytest.mark.parametrize("dtype", [torch.float32, torch.complex64])
+@pytest.mark.parametrize("length", [32_769, 65_537, 100_001, 700_000])
+def test_segments_cover_a_record_once_and_are_read_in_bounded_spans(length, dtype):
+    record, spans = torch.randn(2, length, dtype=dtype), []
+
+    def read(start, stop):
+        spans.append(stop - start)
+        return record[:, start:stop]
+
+    pairs = list(segments.segmented(lambda noisy, hints, whole: 2 * noisy, read, length, Hints()))
+    given, doubled = (torch.cat(parts, -1) for parts in zip(*pairs, strict=True))
+    assert torch.equal(given, record)
+    torch.testing.assert_close(doubled, 2 * record)
+    assert max(spans) <= 2**18
+
+
+def test_segments_that_disagree_are_blended():
+    record = torch.linspace(0, 1, 200_000)[None]
+    pairs = segments.segmented(
+        lambda noisy, hints, whole: noisy[:, :1].expand_as(noisy), segments.reader(record), 200_000, Hints()
+    )
+    steps = torch.cat([block for _, block in pairs], -1)
+    assert steps.max() > 0.7
+    assert steps.diff().abs().max() < 2e-4
+
+
+def test_a_long_record_has_no_seam_and_does_not_depend_on_the_batches(monkeypatch):
+    clean = torch.exp(
+        2j * torch.pi * (0.1 * torch.arange(40_000.0).double()) + 30j * torch.linspace(0, 20, 40_000).sin()
+    )
+    noisy = torch.stack([clean + torch.randn_like(clean), torch.randn_like(clean) + 3]).cfloat()
+    denoised = denoise(noisy, fast=True)
+    errors = (denoised[0] - clean).abs().square().view(-1, 1000).mean(-1)
+    assert errors[18:22].mean() < 1.5 * errors.mean()
+    assert denoised[1].mean() == pytest.approx(3, abs=0.02)
+    monkeypatch.setattr(segments, "CPU_WORK", segments.DEVICE_WORK)
+    torch.testing.assert_close(denoise(noisy, fast=True), denoised, atol=1e-4, rtol=0)
 
 
 def test_the_survey_of_a_long_record_finds_the_sound_in_it():

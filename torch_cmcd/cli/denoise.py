@@ -1,42 +1,31 @@
 """`torch-cmcd denoise`."""
 
-import math
 import os
 from argparse import Namespace
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
 import torch
-from tqdm import tqdm
 
-from ..denoising.options import denoise_blocks
-from ..io.atomic import check_output
-from ..io.base import SignalFile
 from ..io.formats import format_of, output_name
 from ..io.radio.sigmf import DATA, META
-from ..io.signals import open_signal, read_signal, write_signal
-from .arguments import companion_options, find_device, find_inputs, load_model, read_options, to_device, warn_of_rate
-from .messages import Failures, say
-
-
-class Job(NamedTuple):
-    input: Path
-    output: Path
-    size: int  # In bytes, as a measure of the work.
+from . import piped
+from .arguments import find_device, find_inputs
+from .batches import Job, work
+from .denoiser import Denoiser
 
 
 def run(args: Namespace) -> int:
     device = find_device(args.device)
+    if piped.DASH in (*args.inputs, Path(args.output)):
+        return piped.run(args, device)
     jobs = plan(args)
     if args.processes == 1 or len(jobs) == 1:
         return work(args, jobs, device, 0).conclude(len(jobs))
 
     from .parallel import run_in_parallel
 
-    Denoiser(args, jobs, torch.device("cpu"))  # A bad filter or noise clip fails here, once.
+    Denoiser(args, [job.input for job in jobs], torch.device("cpu"))  # A bad filter or noise clip fails here, once.
     shares = share(jobs, min(args.processes, len(jobs)))
     return run_in_parallel(partial(work, args), shares, device)
 
@@ -77,51 +66,3 @@ def share(jobs: list[Job], count: int) -> list[list[Job]]:
         shares[least].append(job)
         loads[least] += job.size + 1
     return shares
-
-
-@torch.no_grad()
-def work(args: Namespace, jobs: list[Job], device: torch.device, rank: int) -> Failures:
-    """Denoise the files of one process."""
-    denoiser, failures = Denoiser(args, jobs, device), Failures()
-    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=sum(job.size for job in jobs), bar_format=layout, position=rank, leave=False, disable=None) as bar:
-        for job in jobs:
-            with failures.attempt(job.input):
-                check_output(job.output, overwrite=args.overwrite)
-                with open_signal(job.input, read_options(args)) as source:
-                    blocks = _counted(denoiser.blocks(source), bar, job.size, source.length)
-                    write_signal(job.output, blocks, source, overwrite=args.overwrite)
-                say(f"{job.input} -> {job.output}")
-    return failures
-
-
-def _counted(blocks: Iterator[np.ndarray], bar: tqdm, size: int, length: int) -> Iterator[np.ndarray]:
-    for block in blocks:
-        bar.update(size * block.shape[-1] // length)
-        yield block
-
-
-class Denoiser:
-    """The command's options, ready to apply to one file after another."""
-
-    def __init__(self, args: Namespace, jobs: list[Job], device: torch.device) -> None:
-        self.device = device
-        self.model = load_model(args.filter, device)
-        self.clip_rate, clip = None, None
-        if args.noise_clip:
-            options = companion_options(args.noise_clip, args, [job.input for job in jobs])
-            samples, self.clip_rate = read_signal(args.noise_clip, options)
-            clip = to_device(samples, device)
-        self.denoise = partial(
-            denoise_blocks, model=self.model, noise_std=args.noise_std, noise_clip=clip, strength=args.strength
-        )
-        # On an empty record, so that options that clash fail once and not for each file.
-        list(self.denoise(lambda start, stop: torch.empty(1, 0), 0))
-
-    def blocks(self, source: SignalFile) -> Iterator[np.ndarray]:
-        rate = source.sample_rate
-        warn_of_rate(self.model, rate)
-        if rate and self.clip_rate and not math.isclose(rate, self.clip_rate, rel_tol=1e-4):
-            raise ValueError(f"it is at {rate:g} Hz and the noise clip at {self.clip_rate:g} Hz: resample the clip")
-        blocks = self.denoise(lambda start, stop: to_device(source.read(start, stop), self.device), source.length)
-        return (block.numpy(force=True) for block in blocks)

@@ -1,5 +1,6 @@
 """`torch-cmcd evaluate`."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +9,15 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ..data.noise import NOISES, add_noise
-from ..denoising import denoise
+from ..data.noise import add_noise
+from ..denoising import BlindDenoiser, denoise
 from ..denoising.baselines import stft_threshold, wiener_filter
 from ..denoising.metrics import snr_db
+from ..denoising.options import Options
 from ..io.signals import open_signal
 from .arguments import find_device, find_inputs, load_model, read_options, to_device, warn_of_rate
 from .messages import Failures
+from .noises import Noise, noise_source
 
 Methods = dict[str, Callable[[Tensor], Tensor]]
 
@@ -23,37 +26,48 @@ Methods = dict[str, Callable[[Tensor], Tensor]]
 def run(args: Namespace) -> int:
     device = find_device(args.device)
     model = load_model(args.filter, device)
-    methods: Methods = {} if model is None else {"filter": partial(denoise, model=model)}
-    methods |= {"blind": denoise, "Wiener": wiener_filter, "STFT threshold": stft_threshold}
-    paths = [path for path, _ in find_inputs(args)]
+    chosen = {"remove": args.remove, "white": args.white, "fast": args.fast, "strength": args.strength}
+    methods: Methods = {}
+    if model is not None:
+        # A filter that has no such options is still worth comparing with the blind denoiser that has.
+        own = chosen if isinstance(model, BlindDenoiser) and model.design > 1 else {"strength": args.strength}
+        Options(model, **own)  # Fails once, and not for each file.
+        methods["filter"] = partial(denoise, model=model, axis=-1, **own)
+    methods |= {"blind": partial(denoise, axis=-1, **chosen), "Wiener": wiener_filter, "STFT threshold": stft_threshold}
+    paths, noise = [path for path, _ in find_inputs(args)], noise_source(args)
     failures = Failures()
     gains: dict[str, Tensor] = {}
     for path in tqdm(paths, unit="file", leave=False, disable=None):
         with failures.attempt(path), open_signal(path, read_options(args)) as source:
             warn_of_rate(model, source.sample_rate)
-            gains[str(path)] = _gains(to_device(source.read(0, source.length), device), methods, args)
+            warnings.filterwarnings("ignore", "Nearly all the power")  # The table tells whether that was right.
+            clean = to_device(source.read(0, source.length), device)
+            gains[str(path)] = _gains(clean, source.sample_rate, noise, methods, args)
     if gains:
-        print(f"Gain in SNR (dB) in {args.noise} noise. No method sees the clean signal or the noise level.\n")
+        kind = f"{args.noise} noise" if args.noise in ("white", "pink") else f"the noise of {args.noise}"
+        print(f"Gain in SNR (dB) in {kind}. No method sees the clean signal or the noise level.\n")
         print(_table(gains, list(methods), args.snr))
     return failures.conclude(len(paths))
 
 
-def _gains(clean: Tensor, methods: Methods, args: Namespace) -> Tensor:
-    """The mean gain of the channels, as `(input SNRs, methods)`."""
+def _gains(clean: Tensor, rate: float | None, noise: Noise, methods: Methods, args: Namespace) -> Tensor:
+    """The mean gain of the channels and of the noises, as `(input SNRs, methods)`."""
     clean = clean[(clean != clean[:, :1]).any(-1)]
     if not len(clean):
         raise ValueError("the signal is silent or constant, so it has no SNR")
     clean = clean - clean.mean(-1, keepdim=True)  # An offset would count as signal, and is trivial to keep.
     clean = clean / clean.abs().amax(-1, keepdim=True)  # Powers of extreme amplitudes leave single precision's range.
+    tables = []
     # Seeded for each file, so that its figures do not depend on which others are listed.
-    noise = NOISES[args.noise](clean.cpu(), torch.Generator().manual_seed(args.seed)).to(clean.device)
-    mixtures = (add_noise(clean, noise, snr) for snr in args.snr)
-    return torch.tensor(
-        [
-            [(snr_db(clean, method(noisy)) - snr_db(clean, noisy)).mean().item() for method in methods.values()]
-            for noisy in mixtures
-        ]
-    )
+    for added in noise(clean.cpu(), rate, torch.Generator().manual_seed(args.seed)):
+        mixtures = (add_noise(clean, added.to(clean.device), snr) for snr in args.snr)
+        tables.append(
+            [
+                [(snr_db(clean, method(noisy)) - snr_db(clean, noisy)).mean().item() for method in methods.values()]
+                for noisy in mixtures
+            ]
+        )
+    return torch.tensor(tables).mean(0)
 
 
 def _table(gains: dict[str, Tensor], methods: list[str], levels: list[float]) -> str:

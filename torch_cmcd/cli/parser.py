@@ -31,6 +31,13 @@ _COUNT = _number("a whole number of at least 1", lambda value: value >= 1, int)
 _INDEX = _number("a whole number of at least 0", lambda value: value >= 0, int)
 
 
+def _kinds(text: str) -> list[str]:
+    kinds = [kind.strip() for kind in text.split(",")]
+    if not set(kinds) <= {"tones", "clicks"}:
+        raise argparse.ArgumentTypeError(f"expected tones, clicks or tones,clicks, not {text!r}")
+    return kinds
+
+
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviations: a flag added later would break the scripts that use them.
     parser = Parser(
@@ -58,18 +65,11 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 def _denoise(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", type=Path, nargs="+", metavar="INPUT", help="signal files, or folders of them")
-    add("-o", "--output", required=True, help="a file, or a folder for several inputs")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="signal files, folders of them, or - for a pipe")
+    add("-o", "--output", required=True, help="a file, a folder for several inputs, or - for a pipe")
     _overwrite(parser)
     _model(parser)
     add("--processes", type=_COUNT, default=1, metavar="N", help="share the files among N processes, one a GPU")
-    add(
-        "--strength",
-        type=_NOT_NEGATIVE,
-        default=1.0,
-        metavar="S",
-        help="0 returns the input, above 1 removes more (default: 1)",
-    )
     noise = parser.add_mutually_exclusive_group().add_argument
     noise("--noise-std", type=_NOT_NEGATIVE, metavar="STD", help="known level of white noise; audio's full scale is 1")
     noise("--noise-clip", type=Path, metavar="FILE", help="a recording of the noise alone")
@@ -81,7 +81,7 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     add("inputs", type=Path, nargs="+", metavar="CLEAN", help="clean signal files, or folders of them")
     _model(parser)
     add("--snr", type=_FINITE, nargs="+", default=[0.0, 10.0], metavar="DB", help="input SNRs (default: 0 10)")
-    add("--noise", choices=("white", "pink"), default="white", help="the noise to add (default: white)")
+    add("--noise", default="white", help="white (the default), pink, or a recording or a folder of your own noise")
     add("--seed", type=_INDEX, default=0, help="seed of the noise (default: 0)")
     _reading(parser)
 
@@ -105,8 +105,26 @@ def _overwrite(parser: argparse.ArgumentParser) -> None:
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--filter", type=Path, metavar="FILE", help="a saved filter (default: the blind denoiser)")
-    parser.add_argument("--device", default="cpu", help="cpu, cuda, cuda:1, mps (default: cpu)")
+    add = parser.add_argument
+    add(
+        "--remove",
+        type=_kinds,
+        action="extend",
+        default=[],
+        metavar="tones,clicks",
+        help="treat either or both as noise",
+    )
+    add("--white", action="store_true", help="the noise is flat, so whatever stands above it is signal")
+    add("--fast", action="store_true", help="several times as fast; loses little on recordings, and more on chirps")
+    add(
+        "--strength",
+        type=_NOT_NEGATIVE,
+        default=1.0,
+        metavar="S",
+        help="0 returns the input, above 1 removes more (default: 1)",
+    )
+    add("--filter", type=Path, metavar="FILE", help="a saved filter (default: the blind denoiser)")
+    add("--device", default="cpu", help="cpu, cuda, cuda:1, mps (default: cpu)")
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:

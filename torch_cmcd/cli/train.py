@@ -18,7 +18,12 @@ Any other argument overrides a key of the config:
 --print_config writes out the config with every key, to copy and edit.
 --model.help FilterModule and --data.help GeneratedData describe a class's keys."""
 
-_LABELS = {"input_snr_db": "SNR before", "snr_db": "SNR after", "wigner_error_db": "Wigner error"}
+_LABELS = {
+    "input_snr_db": "SNR before",
+    "shipped_snr_db": "with the shipped denoiser",
+    "snr_db": "SNR after",
+    "wigner_error_db": "Wigner error",
+}
 
 
 def stock_configs() -> dict[str, Path]:
@@ -122,6 +127,7 @@ def _train(arguments: list[str], *, resume: bool, overwrite: bool) -> None:
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", "Checkpoint directory .* exists and is not empty")
+    warnings.filterwarnings("ignore", ".*does not have many workers")  # Its advice names another key than ours.
     warnings.filterwarnings("ignore", ".*LeafSpec.* is deprecated")  # Between Lightning and torch.
 
     try:

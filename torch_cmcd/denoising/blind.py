@@ -1,6 +1,5 @@
-"""The blind denoiser."""
+"""The blind denoiser as a module."""
 
-from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from importlib.resources import files
 from typing import Any, Self
@@ -8,41 +7,48 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from .frames import OVERLAP, Frames, power
-from .design1.noise import QUIETEST, NoiseEstimator, clip_spectrum
-from .design1.refinement import CHUNK, REACH, Refinement
-from .survey import EXCERPT, Read, Survey, read_live, survey
+from . import design1
+from .frames import record_window
+from .hints import Hints
+from .levels import Normalised, centred
+from .masking import Masking
+from .segments import reader, segmented
+from .steps import Pilot, Steps
 
 # A design is a fixed way to compute with the weights. Saved filters name theirs, so a change needs a new number.
-DESIGN = 1
+DESIGN = 2
+# A step is its bins, whether it shears, and how many ridges it fits.
 ARCHITECTURE: dict[str, Any] = {
     "design": DESIGN,
-    "bins": [128, 512, 2048, 256, 64, 16, 128],
+    "levels": [16, 32, 48, 64, 96],
     "channels": 16,
-    "noise_channels": 32,
+    "long": [[16, 0, 0], [128, 1, 2], [2048, 1, 1], [512, 1, 1]],
+    "short": [[128, 1, 3], [512, 1, 4], [2048, 1, 4], [256, 1, 4], [64, 1, 0], [16, 1, 0], [128, 1, 3]],
 }
-# Lengths are in complex samples, or in pairs of real ones.
-BLOCK = 2**18  # How many are read at once, over all rows.
-SHORT = 2**15  # A record of this length is never split.
-CERTAIN = 30.0  # Noise exceeds this multiple of its mean power once in 1e13 cells.
+SHORT = 4096  # Up to this many complex samples, or pairs of real ones, a record can afford more and closer frames.
+SHORTEST = 16
 
 
 class BlindDenoiser(torch.nn.Module):
     """Denoises records of any length with no knowledge of signal or noise. It starts with the shipped weights.
 
-    It estimates the noise spectrum, and then refines an estimate of the signal in frames of one size after another,
-    each under the shears that concentrate it best. It is differentiable in its parameters and its input, but for the
-    choice of shears, which is piecewise constant. It works in the precision of its parameters.
+    A network masks one short-time transform and estimates the noise at every time and frequency. Then the estimate is
+    refined in frames of one size after another, each under the shears that concentrate it best. It is differentiable in
+    its parameters and its input, but for the choice of shears, which is piecewise constant. It works in the precision
+    of its parameters.
 
     Args:
         classical: Hold every matrix at its classical value. This is faster, and loses most on chirps.
         sample_rate: The rate in hertz of the data that it is fine-tuned on, so that a mismatch can be reported.
+        fast: Stop after the masks, as ``denoise(fast=True)`` does. `torch.export` takes this form.
     """
 
-    def __init__(self, *, classical: bool = False, sample_rate: float | None = None) -> None:
+    fast = False  # For pickles of design 1.
+
+    def __init__(self, *, classical: bool = False, sample_rate: float | None = None, fast: bool = False) -> None:
         from safetensors.torch import load
 
-        self._build(ARCHITECTURE | {"classical": classical, "sample_rate": sample_rate})
+        self._build(ARCHITECTURE | {"classical": classical, "sample_rate": sample_rate, "fast": fast})
         self.load_state_dict(load((files(__package__) / "weights.safetensors").read_bytes()))
 
     def forward(self, noisy: Tensor) -> Tensor:
@@ -52,16 +58,20 @@ class BlindDenoiser(torch.nn.Module):
                 f"BlindDenoiser takes floating (..., time) tensors, not {noisy.dtype} of shape {tuple(noisy.shape)}: "
                 "convert it, or call denoise."
             )
-        if noisy.numel() == 0:
+        if noisy.numel() == 0 or (self.design > 1 and too_short(noisy.shape[-1], noisy.is_complex())):
             return noisy.clone()
-        rows = noisy.reshape(-1, noisy.shape[-1])
-        blocks = self._blocks(lambda start, stop: rows[:, start:stop], rows.shape[-1])
+        rows = noisy.reshape(-1, noisy.shape[-1]).to(torch.promote_types(noisy.dtype, torch.float32))
+        if self.design == 1:
+            blocks = design1.blocks(self, reader(rows), rows.shape[-1])
+        else:
+            blocks = (block for _, block in segmented(self.segments, reader(rows), rows.shape[-1], Hints()))
         with full_precision(noisy):
-            return torch.cat(list(blocks), -1).reshape(noisy.shape)
+            return torch.cat(list(blocks), -1).reshape(noisy.shape).to(noisy.dtype)
 
     def settings(self) -> dict[str, Any]:
         """What `from_settings` needs, as plain values."""
-        return self._architecture | {"classical": self.classical, "sample_rate": self.sample_rate}
+        options = {"classical": self.classical, "sample_rate": self.sample_rate}
+        return self._architecture | options | ({"fast": self.fast} if self.design > 1 else {})
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> Self:
@@ -71,86 +81,68 @@ class BlindDenoiser(torch.nn.Module):
         return model
 
     def extra_repr(self) -> str:
-        return f"classical={self.classical}, sample_rate={self.sample_rate}"
-
-    def _build(self, settings: dict[str, Any]) -> None:
-        if settings["design"] != DESIGN:
-            raise ValueError(f"This release has no blind denoiser of design {settings['design']}: upgrade torch-cmcd.")
-        super().__init__()
-        self._architecture = {key: settings[key] for key in ARCHITECTURE}
-        self.classical: bool = settings["classical"]
-        self.sample_rate: float | None = settings["sample_rate"]
-        with torch.random.fork_rng(devices=[]):  # Denoising must not move the caller's random numbers.
-            self.noise = NoiseEstimator(settings["noise_channels"])
-            self.steps = torch.nn.ModuleList(Refinement(bins, settings["channels"]) for bins in settings["bins"])
+        return f"design={self.design}, classical={self.classical}, sample_rate={self.sample_rate}, fast={self.fast}"
 
     @property
-    def _precision(self) -> torch.dtype:
-        return self.noise.last.weight.dtype
+    def design(self) -> int:
+        return self._architecture["design"]
 
-    def _blocks(
-        self, read: Read, length: int, noise_std: float | None = None, clip: Tensor | None = None, excess: float = 1.0
-    ) -> Iterator[Tensor]:
-        """Consecutive blocks of the denoised record, for noise with ``excess`` times the power known or estimated."""
-        record = survey(read, length)
-        spectrum = (excess * self._spectrum(record, noise_std, clip)).clamp(QUIETEST, 1e12)
-        pair = 1 if record.excerpt.is_complex() else 2
-        # Blocks start on the lattice of the longest frames and overlap by all that the steps reach, so that each gives
-        # just what the whole record would.
-        lattice = pair * max(self._architecture["bins"])
-        margin = -(-pair * sum(self._architecture["bins"]) * (REACH + 1) // (OVERLAP * lattice)) * lattice
-        size = -(-pair * max(SHORT, BLOCK // len(spectrum)) // lattice) * lattice
-        for start in range(0, length, size):
-            first, stop = max(0, start - margin), min(length, start + size)
-            samples, live = read_live(read, first, min(length, stop + margin), length)
-            noisy = record.normalised(samples, live, self._precision)
-            changes = []
-            for rows in _groups(max(1, pair * CHUNK // noisy.shape[-1]), noisy, spectrum, live):
-                residual = rows[0] - self._filter(*rows, whole=length <= pair * SHORT)
-                changes.append(-_plausible(residual, rows[1]) * rows[2])
-            yield (samples + record.restored(torch.cat(changes), samples))[:, start - first : stop - first]
+    @property
+    def precision(self) -> torch.dtype:
+        return next(self.parameters()).dtype
 
-    def _spectrum(self, record: Survey, noise_std: float | None, clip: Tensor | None) -> Tensor:
-        """The noise spectrum of each row, in the units of its normalised samples."""
-        if noise_std is not None:
-            spectrum = (noise_std / record.scale).square()
-        elif clip is not None:
-            alone = survey(lambda start, stop: clip[:, start:stop], clip.shape[-1])
-            spectrum = clip_spectrum(alone.normalised(alone.excerpt, alone.live, self._precision), alone.live)
-            spectrum = spectrum.to(record.scale.device) * (alone.scale / record.scale).square()
-        else:
-            excerpt = record.normalised(record.excerpt, record.live, self._precision)
-            groups = _groups(max(1, EXCERPT // max(excerpt.shape[-1], 1024)), excerpt, record.live)
-            return torch.cat([self.noise(*rows) for rows in groups])
-        return spectrum.to(record.excerpt.device, self._precision)
+    def steps_for(self, samples: Tensor) -> Steps:
+        """The second stage that suits records of this length."""
+        return self.short if samples.shape[-1] <= SHORT * (2 - samples.is_complex()) else self.long
 
-    def _filter(self, noisy: Tensor, spectrum: Tensor, live: Tensor, *, whole: bool) -> Tensor:
-        """The estimate of normalised ``(rows, time)`` samples, which are a ``whole`` record or a block of one."""
-        estimate, context = torch.zeros_like(noisy), None
-        for step, bins in zip(self.steps, self._architecture["bins"], strict=True):
-            frames = Frames(bins, noisy.shape[-1], not noisy.is_complex())
-            if frames.size >= 4 * frames.length and bins > 16:
-                continue
-            change, context = step(frames, noisy, estimate, spectrum, context, self.classical)
-            estimate = (estimate + change) * live
-            if whole:  # The offset that was taken out holds the signal's own mean, which in a short record is not zero.
-                estimate = estimate - live * estimate.sum(-1, keepdim=True) / live.sum(-1, keepdim=True).clamp(min=1)
-        return estimate
+    def segments(
+        self, noisy: Tensor, hints: Hints, *, fast: bool = False, excess: float = 1.0, whole: bool = True
+    ) -> Tensor:
+        """Denoise ``(rows, time)`` samples at once, each row a ``whole`` record or a segment of one."""
+        with full_precision(noisy):
+            samples, live, scale = Normalised.of(noisy, self.precision)
+            masked = self.masking(samples, live, hints.divided(scale.log().to(live)), excess)
+            if fast or self.fast:
+                estimate = masked.frames.synthesise(masked.kept)[:, : noisy.shape[-1]]
+            else:
+                estimate = self.steps_for(samples)(Pilot.of(masked, live), self.classical)
+            # The offset is kept. A segment's is read through a window, or rumble would leak into it.
+            return noisy + centred(estimate - samples, live, None if whole else record_window(live)).to(noisy) * scale
+
+    def _build(self, settings: dict[str, Any]) -> None:
+        if settings["design"] not in (1, DESIGN):
+            raise ValueError(f"This release has no blind denoiser of design {settings['design']}: upgrade torch-cmcd.")
+        super().__init__()
+        self._architecture = dict(settings)
+        self.classical: bool = self._architecture.pop("classical")
+        self.sample_rate: float | None = self._architecture.pop("sample_rate")
+        self.fast = self._architecture.pop("fast", False)
+        with torch.random.fork_rng(devices=[]):  # Denoising must not move the caller's random numbers.
+            if self.design == 1:
+                self.noise, self.steps = design1.networks(settings)
+                return
+            self.masking = Masking(settings["levels"])
+            self.long = Steps(settings["channels"], 2, settings["long"])
+            self.short = Steps(settings["channels"], 4, settings["short"])
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
+        """Become design 1 for its weights, which programs saved as a ``state_dict``, alone or within a model."""
+        if self.design > 1 and f"{prefix}noise.first.weight" in state_dict:
+            weight = next(self.parameters())
+            del self.masking, self.long, self.short
+            self._architecture, self.fast = dict(design1.ARCHITECTURE), False
+            with torch.random.fork_rng(devices=[]):
+                self.noise, self.steps = design1.networks(self._architecture)
+            self.to(weight).requires_grad_(weight.requires_grad)
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+
+def too_short(length: int, is_complex: bool) -> bool:
+    """Whether records of this length are too short to show their noise."""
+    return length < SHORTEST * (2 - is_complex)
 
 
 def full_precision(like: Tensor) -> AbstractContextManager[Any]:
     """Suspends autocast, since fitted phases do not survive half precision."""
     kind = like.device.type
     return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
-
-
-def _plausible(residual: Tensor, spectrum: Tensor) -> Tensor:
-    """The residual, less whatever is far too strong to be noise. This bounds the harm that the networks can do."""
-    frames = Frames(32, residual.shape[-1], not residual.is_complex())
-    spectra = frames.analyse(residual)
-    excess = power(spectra) / (CERTAIN * frames.noise_floor(spectrum))
-    return frames.synthesise(spectra * excess.clamp(min=1).reciprocal())
-
-
-def _groups(rows: int, *tensors: Tensor) -> Iterator[tuple[Tensor, ...]]:
-    return zip(*(tensor.split(rows) for tensor in tensors), strict=True)

@@ -1,11 +1,45 @@
-"""How close an estimate is."""
+"""How close an estimate is, and how much was removed to make it."""
 
 import torch
 from torch import Tensor
 
+from .levels import peak
+
+NEARLY_ALL = 0.97  # To remove more than this share of the power earns a warning.
+
 
 def snr_db(clean: Tensor, estimate: Tensor) -> Tensor:
     """The signal-to-noise ratio of each row of ``estimate``, in decibels."""
-    peak = clean.detach().abs().amax(-1, keepdim=True)  # Squares of extreme amplitudes would leave the range.
-    signal, error = (torch.linalg.vector_norm(part.abs() / peak, dim=-1) for part in (clean, estimate - clean))
+    size = clean.detach().abs().amax(-1, keepdim=True)  # Squares of extreme amplitudes would leave the range.
+    signal, error = (torch.linalg.vector_norm(part.abs() / size, dim=-1) for part in (clean, estimate - clean))
     return 20 * torch.log10(signal / error)
+
+
+class Removal:
+    """The share of each row's power that denoising took away, summed block by block. Offsets do not count."""
+
+    def __init__(self) -> None:
+        self._norms: Tensor | None = None
+        self.length, self.is_complex = 0, False
+
+    @torch.no_grad()
+    def add(self, noisy: Tensor, denoised: Tensor) -> None:
+        """Count the next ``(rows, time)`` block."""
+        self.length, self.is_complex = self.length + noisy.shape[-1], noisy.is_complex()
+        norms = torch.stack([_spread(noisy), _spread(denoised)])
+        self._norms = norms if self._norms is None else torch.hypot(self._norms, norms)
+
+    def shares(self, *, together: bool = False) -> Tensor:
+        """For each row, or for all of them ``together``. Of silence, nothing is removed."""
+        assert self._norms is not None
+        norms = self._norms
+        if together:
+            norms = torch.linalg.vector_norm(norms / norms.amax(), dim=-1)
+        return (1 - (norms[1] / norms[0]).square()).nan_to_num(0, neginf=0).clamp(min=0)
+
+
+def _spread(samples: Tensor) -> Tensor:
+    """The norm of each row about its mean. Squares of extreme amplitudes would leave the range."""
+    size = peak(samples)
+    scaled = samples * size.reciprocal()
+    return size[:, 0] * torch.linalg.vector_norm(scaled - scaled.mean(-1, keepdim=True), dim=-1)

@@ -1,90 +1,190 @@
-"""Denoising block by block, in memory that does not grow with the record."""
+"""The options of `denoise`: their checks, and the work that they ask for."""
 
 import math
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from ..nn import CMCDFilter
-from .blind import BlindDenoiser
+from ..tensors import readable
+from . import design1
+from .blind import BlindDenoiser, too_short
+from .clips import clip_spectrum
+from .frames import resampled
+from .hints import Hints
+from .levels import Normalised, sounding
+from .masking import MOST_BINS
 from .overlap import filtered_blocks
-from .survey import EXCERPT, Read, read_live
+from .segments import Map, Read, reader, segmented, together
+from .survey import EXCERPT, survey
 
 Model = BlindDenoiser | CMCDFilter
 
+REMOVABLE = ("tones", "clicks")
 SHORTEST_CLIP = 64
 
-
-def denoise_blocks(
-    read: Read,
-    length: int,
-    *,
-    model: Model | None = None,
-    noise_std: float | None = None,
-    noise_clip: Tensor | None = None,
-    strength: float = 1.0,
-) -> Iterator[Tensor]:
-    """Yield consecutive ``(channels, time)`` blocks of the denoised record. The options are those of `denoise`.
-
-    ``read(start, stop)`` returns finite floating ``(channels, time)`` samples, and is asked for each of them twice.
-    """
-    _check_options(model, noise_std, noise_clip, strength)
-    if strength == 0 or noise_std == 0 or length == 0:
-        yield from (read(start, min(length, start + EXCERPT)).clone() for start in range(0, length, EXCERPT))
-        return
-    first = read(0, 1)
-    model = _shipped(first.device) if model is None else model
-    if (device := next(model.parameters()).device) != first.device:
-        raise ValueError(f"The model is on {device} but the signal is on {first.device}: move one with .to().")
-    if isinstance(model, CMCDFilter):
-        blocks = filtered_blocks(model, read, length)
-    else:
-        clip = None if noise_clip is None else _matched_clip(noise_clip, first)
-        blocks = model._blocks(read, length, noise_std, clip, max(1.0, strength))
-    start = 0
-    for block in blocks:
-        stop = start + block.shape[-1]
-        yield block if strength >= 1 else torch.lerp(read(start, stop), block, strength)
-        start = stop
+_shipped: dict[torch.device, BlindDenoiser] = {}
 
 
-@cache
-def _shipped(device: torch.device) -> BlindDenoiser:
-    # Weights made in inference mode could not serve a later call that records gradients.
-    with torch.inference_mode(False), torch.device("cpu"):
-        return BlindDenoiser().to(device, torch.float32).requires_grad_(False).eval()
+@dataclass
+class Options:
+    """What `denoise` takes, checked. The clip is a tensor with time last."""
 
+    model: Model | None = None
+    noise_std: float | None = None
+    noise_clip: Tensor | None = None
+    strength: float = 1.0
+    remove: Collection[str] = ()
+    white: bool = False
+    fast: bool = False
 
-def _check_options(model: Model | None, noise_std: float | None, noise_clip: Tensor | None, strength: float) -> None:
-    if model is not None and not isinstance(model, Model):
-        raise TypeError(
-            f"model must be a BlindDenoiser or a CMCDFilter, not a {type(model).__name__}: load_filter opens a file."
+    def __post_init__(self) -> None:
+        model = self.model
+        if model is not None and not isinstance(model, Model):
+            raise TypeError(
+                f"model must be a BlindDenoiser or a CMCDFilter, not {type(model).__name__}: load_filter opens a file."
+            )
+        for name, value in (
+            ("strength", self.strength),
+            ("noise_std", 0 if self.noise_std is None else self.noise_std),
+        ):
+            if not isinstance(value, Real) or not 0 <= value < math.inf:
+                raise ValueError(f"{name} must be one finite number, zero or more, not {value!r}.")
+        self.remove = _kinds(self.remove)
+        if self.noise_clip is not None and (self.white or self.noise_std is not None):
+            told = "white noise" if self.noise_std is None else "a noise level"
+            raise ValueError(f"Both {told} and a noise clip were given: choose one.")
+        new = self.remove or self.white or self.fast
+        if isinstance(model, CMCDFilter) and (new or self.measured or self.strength > 1):
+            raise ValueError(
+                "A trained CMCDFilter has learned its noise, so it takes no noise level, no noise clip, no strength "
+                "above 1, and none of remove, white and fast: leave them out, or use the blind denoiser."
+            )
+        if isinstance(model, BlindDenoiser) and model.design == 1 and new:
+            raise ValueError(
+                "This denoiser is of design 1, which has none of remove, white and fast: leave them out, or fine-tune "
+                "the present one."
+            )
+
+    @property
+    def measured(self) -> bool:
+        """Whether the noise's level is given."""
+        return self.noise_std is not None or self.noise_clip is not None
+
+    def blocks(self, read: Read, length: int) -> Iterator[Tensor]:
+        """Consecutive ``(rows, time)`` blocks of the denoised record."""
+        return (denoised for _, denoised in self.pairs(read, length))
+
+    def pairs(self, read: Read, length: int, mapped: Map = map) -> Iterator[tuple[Tensor, Tensor]]:
+        """Consecutive blocks of the record, as it is and denoised, in memory that does not grow with its length.
+
+        ``read(start, stop)`` returns finite floating ``(rows, time)`` samples, and may be asked for each several times.
+        """
+        if length == 0:
+            return
+        first = read(0, 1)
+        if self._idle(length, first):
+            spans = (read(start, min(length, start + EXCERPT)) for start in range(0, length, EXCERPT))
+            yield from ((span, span.clone()) for span in spans)
+            return
+        model = self._model(first)
+        if isinstance(model, CMCDFilter):
+            blocks = filtered_blocks(model, read, length)
+        elif model.design == 1:
+            blocks = design1.blocks(model, read, length, self.noise_std, self._clip(first), max(1.0, self.strength))
+        else:
+            yield from segmented(partial(self._segments, model), read, length, self.hints(first), mapped)
+            return
+        start = 0
+        for block in blocks:
+            noisy = read(start, start := start + block.shape[-1])
+            yield noisy, block if self.strength >= 1 else torch.lerp(noisy, block, self.strength)
+
+    def repeated(self, record: Tensor, copies: int) -> Self:
+        """The options for so many records like this one, laid out one after another."""
+        clip = self._clip(record)
+        return self if clip is None or len(clip) == 1 else replace(self, noise_clip=clip.repeat(copies, 1))
+
+    def windows(self, windows: list[Tensor], hints: Hints, *, whole: bool) -> list[Tensor]:
+        """Denoise ``(rows, time)`` windows of one shape, each by itself."""
+        model, length = self._model(windows[0]), windows[0].shape[-1]
+        if isinstance(model, BlindDenoiser) and model.design > 1 and not self._idle(length, windows[0]):
+            return list(together(partial(self._segments, model), windows, hints, whole=whole))
+        return [torch.cat(list(self.blocks(reader(window), length)), -1) for window in windows]
+
+    def hints(self, signal: Tensor) -> Hints:
+        """For the rows of a signal."""
+        weight = next(self._model(signal).parameters())
+        one = weight.new_ones(len(signal), 1)
+        hints = Hints(*(one if kind in self.remove else None for kind in REMOVABLE))
+        if self.noise_std:
+            level = 2 * math.log(self.noise_std) + math.log(max(1.0, self.strength))
+            return hints._replace(log_spectrum=level * one, exact=one)
+        if (clip := self._clip(signal)) is not None:
+            if clip.shape[-1] > EXCERPT:
+                clip = survey(reader(clip), clip.shape[-1]).excerpt
+            samples, live, scale = Normalised.of(clip, weight.dtype)
+            spectrum = resampled(clip_spectrum(samples, live, MOST_BINS), MOST_BINS).log() + 2 * scale.log().to(one)
+            return hints._replace(log_spectrum=spectrum.expand(len(one), -1), clip=one)
+        return hints._replace(log_spectrum=0 * one, white=one) if self.white else hints
+
+    def _segments(self, model: BlindDenoiser, noisy: Tensor, hints: Hints, *, whole: bool) -> Tensor:
+        excess = 1.0 if self.noise_std else max(1.0, self.strength)  # A given level has it already.
+        denoised = model.segments(noisy, hints, fast=self.fast, excess=excess, whole=whole)
+        return denoised if self.strength >= 1 else torch.lerp(noisy, denoised, self.strength)
+
+    def _idle(self, length: int, like: Tensor) -> bool:
+        present = self.model is None or (isinstance(self.model, BlindDenoiser) and self.model.design > 1)
+        return (
+            self.strength == 0
+            or self.noise_std == 0
+            or (present and too_short(length, like.is_complex()) and not self.measured)
         )
-    for name, value in (("strength", strength), ("noise_std", 0 if noise_std is None else noise_std)):
-        if not isinstance(value, Real) or not 0 <= value < math.inf:
-            raise ValueError(f"{name} must be one finite number, zero or more, not {value!r}.")
-    if noise_std is not None and noise_clip is not None:
-        raise ValueError("Both a noise level and a noise clip were given: choose one.")
-    if isinstance(model, CMCDFilter) and (noise_std is not None or noise_clip is not None or strength > 1):
-        raise ValueError(
-            "A trained CMCDFilter has learned its noise, so it takes no noise level, no noise clip and no strength "
-            "above 1: leave them out, or use the blind denoiser."
-        )
+
+    def _model(self, signal: Tensor) -> Model:
+        model = shipped(signal.device) if self.model is None else self.model
+        if (device := next(model.parameters()).device) != signal.device:
+            raise ValueError(f"The model is on {device} but the signal is on {signal.device}: move one with .to().")
+        return model
+
+    def _clip(self, signal: Tensor) -> Tensor | None:
+        """The ``(1 or rows, time)`` clip, on the signal's device."""
+        if self.noise_clip is None:
+            return None
+        clip = torch.atleast_2d(self.noise_clip).flatten(0, -2)
+        if clip.is_complex() != signal.is_complex():
+            raise ValueError("The noise clip and the signal must both be real or both be complex.")
+        if len(clip) not in (1, len(signal)):
+            raise ValueError(
+                f"The noise clip has {len(clip)} channels and the signal {len(signal)}: give one, or as many."
+            )
+        if readable(clip) and (fewest := int(sounding(clip).sum(-1).min())) < SHORTEST_CLIP:
+            raise ValueError(
+                f"The noise clip has {fewest} samples that are not digital silence: give at least {SHORTEST_CLIP} of "
+                "noise."
+            )
+        # A device may have no double precision, and a NumPy clip usually comes in it.
+        return clip if clip.device == signal.device else clip.to(signal.dtype).to(signal.device)
 
 
-def _matched_clip(clip: Tensor, signal: Tensor) -> Tensor:
-    """The ``(1 or channels, time)`` clip, on the signal's device."""
-    clip = torch.atleast_2d(clip).flatten(0, -2).to(signal.device)
-    if clip.is_complex() != signal.is_complex():
-        raise ValueError("The noise clip and the signal must both be real or both be complex.")
-    if len(clip) not in (1, len(signal)):
-        raise ValueError(f"The noise clip has {len(clip)} channels and the signal {len(signal)}: give one, or as many.")
-    _, live = read_live(lambda start, stop: clip[:, start:stop], 0, clip.shape[-1], clip.shape[-1])
-    if (fewest := int(live.sum(-1).min())) < SHORTEST_CLIP:
-        raise ValueError(
-            f"The noise clip has {fewest} samples that are not digital silence: give at least {SHORTEST_CLIP} of noise."
-        )
-    return clip
+def _kinds(remove: Collection[str] | None) -> tuple[str, ...]:
+    kinds = [] if remove is None else remove.split(",") if isinstance(remove, str) else remove
+    if not isinstance(kinds, Collection) or not all(kind in REMOVABLE for kind in kinds):
+        raise ValueError(f"remove is {remove!r}, but may name only {' and '.join(map(repr, REMOVABLE))}.")
+    return tuple(kinds)
+
+
+def shipped(device: torch.device) -> BlindDenoiser:
+    if device not in _shipped:
+        # Tracing, fake tensors, torch.func and inference mode all belong to a thread. Weights that were made under one
+        # of them would spoil every later call, so another thread makes them.
+        with ThreadPoolExecutor(1) as thread:
+            made = thread.submit(lambda: BlindDenoiser().to(device, torch.float32).requires_grad_(False).eval())
+            _shipped[device] = made.result()
+    return _shipped[device]

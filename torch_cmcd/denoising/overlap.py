@@ -8,7 +8,8 @@ from torch.nn.functional import pad
 
 from ..nn import CMCDFilter
 from .frames import OVERLAP
-from .survey import Read, read_live, survey
+from .segments import Read
+from .survey import read_live, survey
 
 CELLS = 2**20  # Cells of the frames' distributions that are worked on at once.
 

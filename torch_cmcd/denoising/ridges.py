@@ -9,16 +9,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._engine.chirps import phasor
-from ..tensors import exact
+from .._engine.frames import spectra_under
+from ..tensors import exact, moved
 from .frames import Frames, power
 
-RIDGES = 4
 TERMS = 7  # Of the polynomials for the phase and the envelope.
 DOUBT = 3.0  # A term counts by half at this many deviations of the noise.
 
 
-def ridges(frames: Frames, spectra: Tensor, chirps: Tensor, pilot: Tensor | None) -> Tensor:
-    """The spectra of a sum of chirps, each fitted to what the others before it have left.
+def ridges(frames: Frames, spectra: Tensor, chirps: Tensor, pilot: Tensor | None, count: int) -> Tensor:
+    """The spectra of a sum of ``count`` chirps, each fitted to what the others before it have left.
 
     Args:
         spectra: ``(rows, frames, bins)``, in units of the noise.
@@ -28,7 +28,7 @@ def ridges(frames: Frames, spectra: Tensor, chirps: Tensor, pilot: Tensor | None
     """
     basis = _Basis(frames, spectra)
     whole = rest = torch.fft.ifft(spectra) * (basis.windows > 0)
-    for order in range(RIDGES):
+    for order in range(count):
         with torch.no_grad():
             straight = _strongest(rest, chirps if order else chirps[..., :1, :], basis)
             carrier, bend = straight, torch.zeros_like(spectra.real[..., :1])
@@ -63,10 +63,10 @@ class _Basis:
         energy = windows.square().sum(-1, keepdim=True).clamp(min=1e-30)
         variance = (terms @ monomials.T * windows[:, None]).square().sum(-1) / (2 * energy)
         self._exact = windows, monomials, terms, index.to(windows.device)
-        self.time, self.monomials = time.to(like.real), monomials.to(like.real)
-        self.windows, self.terms = windows.to(like.real)[index], terms.to(like.real)[index]
+        self.time, self.monomials = moved(time, like.real), moved(monomials, like.real)
+        self.windows, self.terms = moved(windows, like.real)[index], moved(terms, like.real)[index]
         # That of unit noise, in the real or imaginary part of each coefficient.
-        self.deviation = variance.sqrt().clamp(min=1e-3).to(like.real)[index]
+        self.deviation = moved(variance.sqrt().clamp(min=1e-3), like.real)[index]
 
     def coefficients(self, windowed: Tensor) -> Tensor:
         return ((windowed @ self.monomials.to(windowed))[..., None, :] * self.terms).sum(-1)
@@ -101,7 +101,7 @@ class _Basis:
 def _strongest(windowed: Tensor, chirps: Tensor, basis: _Basis) -> Tensor:
     """The carrier that demodulates the highest peak under any of the shears."""
     bins = chirps.shape[-1]
-    powers = power(torch.fft.fft(windowed[..., None, :] * chirps)).flatten(-2).unflatten(-1, (-1, 64))
+    powers = power(spectra_under(windowed[..., None, :], chirps)).flatten(-2).unflatten(-1, (-1, 64))
     # In two stages, since a maximum is ten times as fast without its index.
     block = powers.amax(-1).argmax(-1)
     peak = 64 * block + _one_of(powers, block).argmax(-1)
@@ -122,7 +122,7 @@ def _following(pilot: Tensor, straight: Tensor, windowed: Tensor, basis: _Basis)
     slow = torch.fft.ifft(pilot) * straight
     bend = basis.bend_of(pad(exact((slow[..., 1:] * slow[..., :-1].conj()).angle()).cumsum(-1), (1, 0)))
     # Rounded, the start is piecewise constant as the shears are, and so the gradient is exact without it.
-    bend = pad((16 * bend[..., 1:]).round() / 16, (1, 0)).to(slow.real)
+    bend = moved(pad((16 * bend[..., 1:]).round() / 16, (1, 0)), slow.real)
     bent = straight * basis.unbending(bend)
     better = power((windowed * bent).sum(-1, keepdim=True)) > power((windowed * straight).sum(-1, keepdim=True))
     return torch.where(better, bent, straight), bend * better

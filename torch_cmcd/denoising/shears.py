@@ -4,14 +4,12 @@ A frame's spectrum is carried from the Fourier matrix J to ``J [[1, 0], [-c, 1]]
 single peak. Rates are given as sweeps: the number of bins that the chirp crosses in the length of a frame.
 """
 
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
-from .._engine.chirps import chirp
-from ..grid import Grid
+from .._engine.frames import frames_of, spectra_under
 from .frames import power
 
 SHEARS = 3  # How many a frame may have.
@@ -19,13 +17,11 @@ FINER = 4  # Sweeps are interpolated to this many for each one that is tried.
 CHUNK = 2**18  # Points of the search that are held at once on a CPU, so that they stay in its cache.
 
 
-@lru_cache(maxsize=32)
-def _fan(bins: int, step: int, reach: int, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor]:
-    """The multiples of a step up to ``reach``, and the ``(sweeps, bins)`` chirps that undo them."""
-    with torch.inference_mode(False):  # Tables made in inference mode could not serve a later training step.
-        like = torch.empty((), dtype=dtype, device=device)
-        sweeps = torch.arange(-reach, reach + 1, step, dtype=dtype.to_real(), device=device)
-        return sweeps, chirp(-sweeps[:, None, None], Grid(bins, 1 / bins), like)
+def _unsweeping(sweeps: Tensor, bins: int) -> Tensor:
+    """``(..., bins)``: the chirps that undo the given sweeps."""
+    time = torch.arange(-(bins // 2), bins // 2, dtype=sweeps.dtype, device=sweeps.device) / bins
+    angle = sweeps[..., None] * (-torch.pi * time.square())
+    return torch.complex(angle.cos(), angle.sin())
 
 
 class Shears(NamedTuple):
@@ -43,15 +39,16 @@ class Shears(NamedTuple):
         step = 4 if bins <= 32 else 8
         # A short record can afford the steep rates that let one frame hold all of it.
         reach = min(bins // 2 + 16, 256 if count <= 8 else 128, bins)
-        sweeps, chirps = _fan(bins, step // FINER, reach, spectra.dtype, spectra.device)
-        positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), chirps[::FINER].contiguous()))
-        index, owner = (FINER * positions).round().long().unflatten(0, (-1, count)), owner.unflatten(0, (-1, count))
+        fan = torch.arange(-reach, reach + 1, step, dtype=spectra.real.dtype, device=spectra.device)
+        positions, owner = _choose(_concentration(torch.fft.ifft(spectra.flatten(0, 1)), _unsweeping(fan, bins)))
+        sweeps = ((FINER * positions).round() * (step // FINER) - reach).unflatten(0, (-1, count))
+        owner = owner.unflatten(0, (-1, count))
         taken = owner[..., None, :] == torch.arange(SHEARS, device=owner.device)[:, None]
 
         def each_bin(bands: Tensor) -> Tensor:
             return bands[..., None].expand(*bands.shape, bins // bands.shape[-1]).flatten(-2)
 
-        return cls(chirps[index], each_bin(taken.to(spectra)), each_bin(sweeps[index.gather(-1, owner)]))
+        return cls(_unsweeping(sweeps, bins), each_bin(taken.to(spectra)), each_bin(sweeps.gather(-1, owner)))
 
     @classmethod
     def classical(cls, spectra: Tensor) -> Self:
@@ -61,11 +58,11 @@ class Shears(NamedTuple):
 
     def apply(self, spectra: Tensor) -> Tensor:
         """Each bin of the spectra, as it is under its own shear."""
-        return (torch.fft.fft(torch.fft.ifft(spectra)[..., None, :] * self.chirps) * self.taken).sum(-2)
+        return (spectra_under(torch.fft.ifft(spectra)[..., None, :], self.chirps) * self.taken).sum(-2)
 
     def adjoint(self, sheared: Tensor) -> Tensor:
         """The adjoint of `apply`, which is its inverse in a frame with one shear."""
-        return torch.fft.fft((torch.fft.ifft(sheared[..., None, :] * self.taken) * self.chirps.conj()).sum(-2))
+        return torch.fft.fft(frames_of(sheared[..., None, :] * self.taken, self.chirps).sum(-2))
 
 
 def _concentration(frames: Tensor, chirps: Tensor) -> Tensor:
@@ -79,7 +76,7 @@ def _concentration(frames: Tensor, chirps: Tensor) -> Tensor:
     ones = tail.new_ones(width)
 
     def score(part: Tensor) -> Tensor:
-        squares = torch.view_as_real(torch.fft.fft(part[:, None] * chirps)).square_()
+        squares = torch.view_as_real(spectra_under(part[:, None], chirps)).square_()
         return ((squares[..., 0] + squares[..., 1]).square_().unflatten(-1, (-1, width)) @ ones) @ tail
 
     chunk = CHUNK if frames.device.type == "cpu" else 256 * CHUNK

@@ -1,6 +1,5 @@
 """A first pass over a record, in blocks: its offset, its size, and an excerpt in which to measure its noise."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -8,10 +7,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..tensors import exact_device
+from .levels import RUN, sounding
+from .segments import Read
 
-Read = Callable[[int, int], Tensor]  # (start, stop) -> (rows, time)
-
-RUN = 24  # This many equal samples in a row are digital silence.
 PIECE = 2048
 EXCERPT = 64 * PIECE
 
@@ -27,11 +25,11 @@ class Survey(NamedTuple):
     def normalised(self, samples: Tensor, live: Tensor, precision: torch.dtype) -> Tensor:
         """The samples without their offset, within [-1, 1], and zero where they are not live."""
         centred = (_widened(samples) - self.offset) * self.scale.reciprocal()
-        return centred.to(samples.device, precision.to_complex() if samples.is_complex() else precision) * live
+        return centred.to(precision.to_complex() if samples.is_complex() else precision).to(samples.device) * live
 
     def restored(self, change: Tensor, like: Tensor) -> Tensor:
         """A difference of normalised samples, in the units and precision of the record."""
-        return (_widened(change) * self.scale).to(like)
+        return (_widened(change) * self.scale).to(like.dtype).to(like.device)
 
 
 def survey(read: Read, length: int) -> Survey:
@@ -59,17 +57,7 @@ def read_live(read: Read, start: int, stop: int, length: int) -> tuple[Tensor, T
     """A block of samples, and where they are not digital silence."""
     first = max(0, start - RUN)
     samples = read(first, min(length, stop + RUN))
-    if samples.shape[-1] < RUN:
-        live = torch.ones_like(samples, dtype=torch.bool)
-    else:
-        run_starts = _moving_count(samples[:, 1:] != samples[:, :-1], RUN - 1) == 0
-        live = _moving_count(pad(run_starts, (RUN - 1, RUN - 1)), RUN) == 0
-    return samples[:, start - first : stop - first], live[:, start - first : stop - first]
-
-
-def _moving_count(flags: Tensor, width: int) -> Tensor:
-    totals = pad(flags.cumsum(-1, dtype=torch.int32), (1, 0))
-    return totals[:, width:] - totals[:, :-width]
+    return samples[:, start - first : stop - first], sounding(samples)[:, start - first : stop - first]
 
 
 def _pieces(samples: Tensor, live: Tensor, start: int) -> list[Tensor]:

@@ -1,15 +1,16 @@
-"""The power spectrum of the noise, from the noisy record itself or from a clip of the noise alone.
+"""The power spectrum of the noise, from the noisy record itself.
 
 A spectrum has the bins of `Frames`, and is the variance of white noise of the same density.
 """
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 from torch.nn import Conv1d, Linear
-from torch.nn.functional import avg_pool1d, gelu, interpolate, pad
+from torch.nn.functional import avg_pool1d, gelu, interpolate
 
+from ..._engine.chirps import phasor
+from ...tensors import exact, moved
+from ..clips import QUIETEST, whole_frames
 from ..frames import Frames, power, resampled
 
 BINS = 256
@@ -17,7 +18,6 @@ SIZES = (16, 64, BINS)
 QUANTILES = (0.05, 0.2, 0.45, 0.8)
 READINGS = len(SIZES) * (len(QUANTILES) + 1)
 WIDTHS = (3, 10, 40, 1e5)  # Of the smoothing, in bins.
-QUIETEST = 1e-16  # The rounding of single precision, for samples within [-1, 1].
 
 
 class NoiseEstimator(torch.nn.Module):
@@ -97,27 +97,9 @@ class NoiseEstimator(torch.nn.Module):
         return belief, smoothing, trust, shift, lift * (1 - smoothing.softmax(1)[:, -1:])
 
 
-def clip_spectrum(samples: Tensor, live: Tensor) -> Tensor:
-    """The mean spectrum of noise alone, as finely as a hundred frames allow."""
-    bins = 8
-    while bins < 2048 and Frames(2 * bins, int(live.sum(-1).min()), not samples.is_complex()).count >= 100:
-        bins *= 2
-    powers, whole = _whole_frames(samples, live, bins)
-    return resampled((powers * whole).sum(1) / whole.sum(1).clamp(min=1) + QUIETEST, bins)
-
-
-def _whole_frames(samples: Tensor, live: Tensor, bins: int) -> tuple[Tensor, Tensor]:
-    """``(rows, frames, bins)`` powers, and ``(rows, frames, 1)`` flags of the frames that are live throughout."""
-    frames = Frames(bins, samples.shape[-1], not samples.is_complex())
-    # Moved by half a hop, so that a frame starts with the record.
-    samples, live = (pad(part, (frames.hop // 2, 0)) for part in (samples, live))
-    frames = replace(frames, length=samples.shape[-1])
-    return power(frames.analyse(samples)), frames.cut(live).all(-1, keepdim=True)
-
-
 def _quantiles(samples: Tensor, live: Tensor, bins: int) -> tuple[Tensor, Tensor]:
     """The ``(rows, 5, bins)`` log levels of noise that each bin's quantiles and mean imply, and the frames' count."""
-    powers, whole = _whole_frames(samples, live, bins)
+    powers, whole = whole_frames(samples, live, bins)
     count = whole.sum(1, keepdim=True)
     mean = (powers * whole).sum(1, keepdim=True) / count.clamp(min=1)
     ordered = torch.where(whole, powers, 1e6).mT.contiguous().sort().values.mT
@@ -126,3 +108,21 @@ def _quantiles(samples: Tensor, live: Tensor, bins: int) -> tuple[Tensor, Tensor
         -(ranks + 0.7).to(mean) / (count.clamp(min=1) + 0.4)
     )  # The median of that rank, in unit noise.
     return (torch.cat([ordered.take_along_dim(ranks, 1) / expected, mean], 1) + QUIETEST).log(), count
+
+
+def noise_floor(frames: Frames, spectrum: Tensor) -> Tensor:
+    """``(rows, count, bins)``: the power that the frames find in noise with the given ``(rows, any)`` spectrum.
+
+    This includes what leaks through the window, and through its cut where a frame overhangs the record.
+    """
+    windows, index = frames.cut_windows(spectrum)
+    fine = max(4 * frames.bins, spectrum.shape[-1])
+    band = resampled(exact(spectrum), fine)
+    circle = torch.cat([band, band.flip(-1)], -1) if frames.real else band
+    # The noise is averaged over the window's own spectrum, taken at the offsets between the two sets of centres.
+    ratio, points = fine // frames.bins, circle.shape[-1]
+    half_step = phasor(torch.arange(frames.size, dtype=torch.float64, device=windows.device) / (-2 * points), windows)
+    kernels = power(torch.fft.fft(windows * half_step, points)) / points
+    floor = torch.fft.irfft(torch.fft.rfft(circle)[:, None] * torch.fft.rfft(kernels))
+    floor = floor[..., ratio // 2 - 1 : fine : ratio]
+    return moved(floor.maximum(1e-12 * floor.amax(-1, keepdim=True)), spectrum)[:, index]

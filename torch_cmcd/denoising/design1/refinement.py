@@ -1,7 +1,5 @@
 """One step of the blind filter: a correction of the estimate, made in frames of one size."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 from torch.nn import Conv2d, ConvTranspose2d, Linear
@@ -10,9 +8,11 @@ from torch.nn.functional import avg_pool2d, interpolate, relu
 from ..frames import OVERLAP, Frames, power
 from ..ridges import ridges
 from ..shears import Shears
+from .noise import noise_floor
 
 CHUNK = 2**15  # Complex samples, or pairs of real ones, whose cells stay in the cache of a CPU.
 REACH = 10  # Hops on each side that bear on a sample: half a frame, the network's six frames, and half a frame.
+RIDGES = 4
 FEWEST_FOR_RIDGES = 128  # In frames of fewer bins, a fit gains little over a mask.
 
 
@@ -48,7 +48,7 @@ class Refinement(torch.nn.Module):
             given, kept = (signal[:, first * frames.hop : last * frames.hop] for signal in (noisy, estimate))
             handed = None if context is None else context[:, :, first // 2 : last // 2]
             change, hidden = self._correct(
-                replace(frames, length=given.shape[-1]), given, kept, spectrum, handed, classical
+                Frames(self.bins, given.shape[-1], frames.real), given, kept, spectrum, handed, classical
             )
             changes.append(change[:, (start - first) * frames.hop :][:, : size * frames.hop])
             contexts.append(hidden[:, :, (start - first) // 2 :][:, :, : size // 2])
@@ -57,7 +57,7 @@ class Refinement(torch.nn.Module):
     def _correct(
         self, frames: Frames, noisy: Tensor, estimate: Tensor, spectrum: Tensor, context: Tensor | None, classical: bool
     ) -> tuple[Tensor, Tensor]:
-        deviation = frames.noise_floor(spectrum).sqrt()
+        deviation = noise_floor(frames, spectrum).sqrt()
         whitening = deviation.reciprocal().to(deviation.dtype.to_complex())
         given, kept = frames.analyse(noisy) * whitening, frames.analyse(estimate) * whitening
         # Part of the residual joins the search, so that what the estimate has missed can still win a shear.
@@ -65,13 +65,13 @@ class Refinement(torch.nn.Module):
         sheared_given, sheared_kept = shears.apply(given), shears.apply(kept)
         fitted = kept
         if self.bins >= FEWEST_FOR_RIDGES:
-            fitted = ridges(frames, given, shears.chirps, None if classical else kept)
+            fitted = ridges(frames, given, shears.chirps, None if classical else kept, RIDGES)
         rest, sheared_rest, way = given - kept, sheared_given - sheared_kept, fitted - kept
 
         parts = (kept, sheared_kept, given, sheared_given, rest, sheared_rest, given - fitted, way)
         levels = [power(part) for part in parts]
         features = [(level + 0.5).log_().mul_(0.5) for level in levels]
-        features += [2 - 2 * frames.coverage(given), shears.sweeps / (8 + shears.sweeps.abs())]
+        features += [2 - 2 * frames.share(torch.ones_like(noisy[0].real)), shears.sweeps / (8 + shears.sweeps.abs())]
         # Over the whole frame: how much worse the ridges explain it than the estimate does, and how far apart they are.
         totals = ((levels[6] - levels[4]).sum(-1, keepdim=True), levels[7].sum(-1, keepdim=True))
         features += [(total / 8).asinh() / 2 for total in totals]

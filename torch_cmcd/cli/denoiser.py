@@ -1,0 +1,54 @@
+"""The denoiser as the commands' flags set it up, and what they say of its work."""
+
+import math
+import warnings
+from argparse import Namespace
+from pathlib import Path
+
+import torch
+
+from ..denoising.blind import too_short
+from ..denoising.metrics import NEARLY_ALL, Removal
+from ..denoising.options import Options
+from ..io.base import Source
+from ..io.signals import read_signal
+from ..nn import CMCDFilter
+from .arguments import companion_options, load_model, to_device, warn_of_rate
+from .messages import say
+
+
+class Denoiser:
+    """The options, checked once, for one input after another."""
+
+    def __init__(self, args: Namespace, inputs: list[Path], device: torch.device) -> None:
+        self.device, self.clip_rate, clip = device, None, None
+        if args.noise_clip:
+            samples, self.clip_rate = read_signal(args.noise_clip, companion_options(args.noise_clip, args, inputs))
+            clip = to_device(samples, device)
+        model = load_model(args.filter, device)
+        self.options = Options(model, args.noise_std, clip, args.strength, args.remove, args.white, args.fast)
+
+    def check(self, source: Source) -> None:
+        rate = source.sample_rate
+        warn_of_rate(self.options.model, rate)
+        if rate and self.clip_rate and not math.isclose(rate, self.clip_rate, rel_tol=1e-4):
+            raise ValueError(f"it is at {rate:g} Hz and the noise clip at {self.clip_rate:g} Hz: resample the clip")
+
+    def report(self, name: object, output: object, removal: Removal) -> None:
+        """Say how much was removed, and warn if that was nearly all, or could only be nothing."""
+        say(f"{name} -> {output} (removed {100 * float(removal.shares(together=True)):.1f} % of the power)")
+        if isinstance(self.options.model, CMCDFilter) or not self.options.strength:
+            return
+        shares = removal.shares()
+        if too_short(removal.length, removal.is_complex):
+            warnings.warn(
+                f"{removal.length} samples are too few to denoise: if time runs along another axis, pass --axis",
+                stacklevel=1,
+            )
+        elif self.options.noise_std is None and (erased := int((shares > NEARLY_ALL).sum())):
+            where = f" of {erased} of {len(shares)} channels" if len(shares) > 1 else ""
+            warnings.warn(
+                f"nearly all the power{where} was removed as noise: if the signal looks like noise, as OFDM does, pass "
+                "--white, --noise-std or --noise-clip; if it is a steady tone or clicks, do not name those in --remove",
+                stacklevel=1,
+            )
