@@ -1,19 +1,11 @@
-import os
-
 import numpy as np
 import pytest
 import soundfile
 
-from torch_cmcd.learn import audio
-
 
 @pytest.fixture
 def recordings(tmp_path):
-    """A folder "clean" of twelve tones, 200 Hz apart, in stereo at 16 kHz. Asking for it asks for torchaudio."""
-    try:
-        audio._torchaudio()
-    except ImportError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+    """A folder "clean" of twelve tones, 200 Hz apart, in stereo at 16 kHz."""
     folder = tmp_path / "clean"
     folder.mkdir()
     for number in range(1, 13):

@@ -1,4 +1,5 @@
-import sys
+import shutil
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import torch
 from torch_cmcd import functional as F
 from torch_cmcd.data.generated import SIGNALS
 from torch_cmcd.data.noise import NOISES
-from torch_cmcd.learn import ArrayData, AudioData, GeneratedData
+from torch_cmcd.learn import ArrayData, AudioData, GeneratedData, SceneData
+from torch_cmcd.learn.recordings import Reader, pieces_in
 
 
 def whole(data, split, epoch=0):
@@ -112,8 +114,55 @@ def test_digital_silence_gives_finite_pairs(recordings, tmp_path):
     assert whole(AudioData(tmp_path / "sparse", train_pairs=32), "train")[0].isfinite().all()
 
 
-def test_a_torchaudio_that_does_not_load_is_explained(tmp_path, monkeypatch):
-    soundfile.write(tmp_path / "tone.wav", np.ones(800) / 2, 8000)
-    monkeypatch.setitem(sys.modules, "torchaudio", None)
-    with pytest.raises(ImportError, match="needs torchaudio, which does not load beside torch"):
-        AudioData(tmp_path)
+def test_rates_with_no_common_factor_are_resampled_in_place(tmp_path):
+    soundfile.write(tmp_path / "tone.wav", np.sin(2 * np.pi * 440 * np.arange(90000) / 44101), 44101, "FLOAT")
+    excerpt = Reader().excerpt(*pieces_in(tmp_path), 7000, 4000, 16001)
+    expected = np.sin(2 * np.pi * 440 * np.arange(7000, 11000) / 16001)
+    assert np.abs(excerpt - expected).max() < 2 * np.pi * 440 / 16001 / 2  # Half a sample's shift.
+
+
+def test_recordings_are_read_in_bounded_memory(recordings, monkeypatch):
+    soundfile.write(recordings / "long.wav", np.resize([0.1, -0.2, 0.3], 3_000_000), 16000)
+    monkeypatch.setattr("torch_cmcd.learn.recordings.CACHE_BYTES", 40_000)
+    data = AudioData(recordings, train_pairs=64)
+    whole(data, "val")  # The imports.
+    tracemalloc.start()
+    whole(data, "train")
+    held, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert "long.wav" in {piece.path.name for piece in data.clean["train"]}
+    assert held < 150_000  # The short files alone take 160,000.
+    assert most < 3_000_000  # The long one takes 12,000,000.
+
+
+@pytest.mark.parametrize("kind", ["generated", "arrays", "audio", "scenes"])
+def test_each_process_makes_only_its_own_rows_of_the_same_batch(kind, recordings):
+    data = {
+        "generated": lambda: GeneratedData(["pulses", "linear_fm"], length=8, batch_size=5),
+        "arrays": lambda: ArrayData(*torch.randn(2, 30, 8), batch_size=5),
+        "audio": lambda: AudioData(recordings, batch_size=5),
+        "scenes": lambda: SceneData(lengths=[64], most_rows=5),
+    }[kind]()
+    batch = data.batch("train", 3, 1)
+    for rank in range(2):
+        share = slice(rank, None, 2)
+        torch.testing.assert_close(data.batch("train", 3, 1, share)[:2], [part[share] for part in batch[:2]])
+
+
+def test_an_epoch_is_shuffled_once(monkeypatch):
+    data, calls, shuffle = ArrayData(*torch.randn(2, 60, 4), batch_size=4, seed=5), [], torch.randperm
+    monkeypatch.setattr(torch, "randperm", lambda *args, **options: calls.append(args) or shuffle(*args, **options))
+    assert len(list(data.batches("train"))) == 12
+    assert len(calls) == 1
+
+
+def test_scenes_take_calls_and_noise_from_a_corpus(recordings, tmp_path):
+    shutil.copytree(recordings, tmp_path / "corpus/calls")
+    with pytest.raises(NotADirectoryError, match="noise"):
+        SceneData(tmp_path / "corpus")
+    shutil.copytree(recordings, tmp_path / "corpus/noise")
+    batches = [
+        SceneData(corpus, lengths=[2500], most_rows=12).batch("train", 0, 0) for corpus in (tmp_path / "corpus", None)
+    ]
+    assert batches[0][0].isfinite().all()
+    assert not torch.equal(batches[0][0], batches[1][0])

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
+from safetensors.torch import load_file
 
 from torch_cmcd import load_filter
 from torch_cmcd.cli import main
@@ -18,6 +19,7 @@ from torch_cmcd.denoising import BlindDenoiser
 from torch_cmcd.learn import FilterModule
 from torch_cmcd.learn.job import Job
 from torch_cmcd.learn.losses import wigner_errors
+from training import ship_weights
 
 FIXTURES = Path(__file__).parent / "version1"
 
@@ -101,8 +103,8 @@ def test_a_run_keeps_the_best_filter_with_its_held_out_figures(unbroken):
     assert wigner_errors(model, *pairs("val")).mean() <= min(losses) + 1e-5
 
 
-def test_two_processes_give_the_filter_of_one(config, unbroken):
-    result = train_in_a_new_process("--config", config, "--output=two", "--trainer.devices=2", "--trainer.strategy=ddp")
+def test_two_processes_with_workers_give_the_filter_of_one(config, unbroken):
+    result = train_in_a_new_process("--config", config, "--output=two", "--trainer.devices=2", "--data.workers=1")
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("Held out") == 1
     torch.testing.assert_close(last_state("two"), last_state(unbroken), atol=1e-4, rtol=0)
@@ -115,7 +117,7 @@ def test_a_run_killed_within_an_epoch_and_resumed_ends_as_an_unbroken_one(config
     result = train_in_a_new_process("--config", config, "--output=run", "--trainer.callbacks=killer.Killer")
     assert result.returncode == -signal.SIGKILL, result.stderr
     assert not Path("run/filter.safetensors").exists()
-    assert train("--config", config, "--output=run", "--resume") == 0
+    assert train("--config", config, "--output=run", "--resume", "--data.workers=1") == 0
     torch.testing.assert_close(last_state("run"), last_state(unbroken))
     assert figures("run") == pytest.approx(figures(unbroken), abs=1e-5)
 
@@ -145,7 +147,7 @@ def test_a_run_is_replaced_only_on_request(config, unbroken, capsys):
 
 
 def test_the_start_is_saved_if_training_only_does_harm(config, capsys):
-    assert train("--config", config, *QUICK, "--model.learning_rate=30") == 0
+    assert train("--config", config, *QUICK, "--model.learning_rate=3000") == 0
     assert "no epoch improved on the start" in capsys.readouterr().err
     assert (load_filter("runs/filter/filter.safetensors").kernel[..., 0] == 1).all()
 
@@ -163,6 +165,8 @@ def test_the_start_is_saved_if_training_only_does_harm(config, capsys):
             "--trainer.accelerator=cuda", "CUDA", marks=pytest.mark.skipif(torch.cuda.is_available(), reason="has CUDA")
         ),
         ("--model.length=5", "from the data"),
+        ("--trainer.precision=bf16-true", "use bf16-mixed"),
+        ("--trainer.precision=16-true", "use bf16-mixed"),
         ("--version=2", "upgrade"),
         ("--resume", "no run to resume"),
     ],
@@ -206,5 +210,24 @@ def test_the_blind_denoiser_is_fine_tuned(recordings):
     assert train("--config=denoiser", *small) == 0
     model = load_filter("runs/denoiser/filter.safetensors")
     assert (type(model), model.sample_rate) == (BlindDenoiser, 16000)
+    assert figures("runs/denoiser")["shipped_snr_db"] > figures("runs/denoiser")["input_snr_db"]
     tuned, shipped = last_state("runs/denoiser"), BlindDenoiser().state_dict()
     assert 0 < max((tuned[f"model.{name}"] - value).abs().max() for name, value in shipped.items()) < 0.01
+
+
+def test_the_shipped_weights_are_rebuilt_in_stages_without_a_corpus():
+    small = ["--config=weights", "--data.most_rows=2", "--data.train_batches=2", "--data.held_out_batches=1"]
+    small += ["--trainer.max_epochs=1", "--trainer.num_sanity_val_steps=0", "--data.lengths=[64]"]
+    assert train(*small) == 0
+    assert train(*small, "--model.start=runs/masking/filter.safetensors", "--model.parts=[short]", "-o", "short") == 0
+    first, second = last_state("runs/masking"), last_state("short")
+    assert {name.split(".")[1] for name in first if not torch.equal(first[name], second[name])} == {"short"}
+    ship_weights.main(["short/filter.safetensors", "-o", "weights.safetensors"])
+    BlindDenoiser().load_state_dict(load_file("weights.safetensors"))
+
+
+def test_a_run_of_the_first_denoiser_resumes_as_that_design():
+    shutil.copytree(FIXTURES.parents[1] / "denoising/version1/run", "run")
+    assert train("--config=run/config.yaml", "--resume", "--trainer.max_epochs=2") == 0
+    checkpoint = torch.load("run/last.ckpt")
+    assert (checkpoint["global_step"], checkpoint["torch_cmcd"]["settings"]["design"]) == (2, 1)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .audio import AudioData
     from .data import ArrayData, GeneratedData
+    from .denoiser_module import DenoiserModule
+    from .filter_module import FilterModule
     from .fit import fit_filter
     from .least_squares import oracle_filter, wiener_hopf
-    from .pair_module import DenoiserModule, FilterModule
+    from .scenes import SceneData
 
 __all__ = [
     "ArrayData",
@@ -16,6 +18,7 @@ __all__ = [
     "DenoiserModule",
     "FilterModule",
     "GeneratedData",
+    "SceneData",
     "fit_filter",
     "oracle_filter",
     "wiener_hopf",
@@ -25,9 +28,10 @@ __all__ = [
 _HOMES = {
     "ArrayData": ".data",
     "AudioData": ".audio",
-    "DenoiserModule": ".pair_module",
-    "FilterModule": ".pair_module",
+    "DenoiserModule": ".denoiser_module",
+    "FilterModule": ".filter_module",
     "GeneratedData": ".data",
+    "SceneData": ".scenes",
     "fit_filter": ".fit",
     "oracle_filter": ".least_squares",
     "wiener_hopf": ".least_squares",

@@ -1,7 +1,9 @@
 """Data modules. A batch depends only on the seed, the epoch and its number, so DDP and resuming change nothing."""
 
+import copy
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,6 +11,7 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningDataModule
 from torch import Generator, Tensor
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from ..data.generated import SIGNALS, Decibels, checked_names, checked_snr, generate
 from ..data.noise import NOISES
@@ -22,15 +25,18 @@ SPLITS: tuple[Split, ...] = ("train", "val", "test")
 
 
 class PairData(LightningDataModule):
-    """Batches ``(noisy, clean)`` of shape ``(rows, length)``. Each process takes its share of every batch."""
+    """Batches ``(noisy, clean)`` of shape ``(rows, length)``. Each process makes its own rows of every batch."""
 
     sample_rate: float | None = None
+    workers = 0
 
-    def __init__(self, length: int, train_pairs: int, held_out_pairs: int, batch_size: int, seed: int) -> None:
+    def __init__(
+        self, length: int, train_pairs: int, held_out_pairs: int, batch_size: int, seed: int, workers: int = 0
+    ) -> None:
         super().__init__()
         check_counts(length=length, train_pairs=train_pairs, held_out_pairs=held_out_pairs, batch_size=batch_size)
-        check_counts(least=0, seed=seed)
-        self.length, self.batch_size, self.seed = length, min(batch_size, train_pairs), seed
+        check_counts(least=0, seed=seed, workers=workers)
+        self.length, self.batch_size, self.seed, self.workers = length, min(batch_size, train_pairs), seed, workers
         # Whole batches only in training, so that no process is left without rows.
         self.sizes = {
             "train": train_pairs - train_pairs % self.batch_size,
@@ -38,47 +44,87 @@ class PairData(LightningDataModule):
             "test": held_out_pairs,
         }
 
+    @property
+    def fewest_rows(self) -> int:
+        """Of any training batch."""
+        return self.batch_size
+
+    def batch_count(self, split: Split) -> int:
+        return math.ceil(self.sizes[split] / self.batch_size)
+
+    def batch(self, split: Split, epoch: int, number: int, share: slice = slice(None)) -> Any:
+        """A share of the rows of one batch."""
+        start = number * self.batch_size
+        rows = range(start, min(start + self.batch_size, self.sizes[split]))[share]
+        if not rows:  # The last batch may have fewer rows than there are processes.
+            return torch.empty(0, self.length), torch.empty(0, self.length)
+        return self.pairs(split, epoch, rows)
+
     def batches(self, split: Split, epoch: int = 0) -> Iterator[Pair]:
         """The batches of "train", "val" or "test", whole. Only the first differ from epoch to epoch."""
-        size = self.sizes[split]
-        for start in range(0, size, self.batch_size):
-            yield self._pairs(split, epoch if split == "train" else 0, range(start, min(start + self.batch_size, size)))
+        return (self.batch(split, epoch * (split == "train"), number) for number in range(self.batch_count(split)))
 
-    def train_dataloader(self) -> "_Share":
-        if self.trainer and self.trainer.world_size > self.batch_size:
+    def train_dataloader(self) -> DataLoader[Any]:
+        if self.trainer and self.trainer.world_size > self.fewest_rows:
             raise ValueError(
-                f"{self.trainer.world_size} processes cannot share {self.batch_size} rows: raise batch_size."
+                f"{self.trainer.world_size} processes cannot share {self.fewest_rows} rows: raise batch_size."
             )
-        return _Share(self, "train")
+        return self._loader("train")
 
-    def val_dataloader(self) -> "_Share":
-        return _Share(self, "val")
+    def val_dataloader(self) -> DataLoader[Any]:
+        return self._loader("val")
 
-    def test_dataloader(self) -> "_Share":
-        return _Share(self, "test")
+    def test_dataloader(self) -> DataLoader[Any]:
+        return self._loader("test")
 
-    def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
+    def _loader(self, split: Split) -> DataLoader[Any]:
+        trainer = self.trainer
+        share = slice(trainer.global_rank, None, trainer.world_size) if trainer else slice(None)
+        maker = copy.copy(self)  # Workers get the data's settings, and not the trainer with its model.
+        maker.trainer = None
+        return DataLoader(
+            _Batches(maker, split, share),
+            batch_size=None,
+            sampler=_Numbers(self, split),
+            num_workers=self.workers,
+            persistent_workers=self.workers > 0,
+            pin_memory=trainer is not None and trainer.strategy.root_device.type == "cuda",
+            generator=Generator(),  # Or the loader would draw from the global one.
+        )
+
+    def pairs(self, split: Split, epoch: int, rows: range) -> Pair:
+        pairs = [self.pair(split, Generator().manual_seed(self.seed_of(split, epoch, row))) for row in rows]
+        return torch.stack([noisy for noisy, _ in pairs]), torch.stack([clean for _, clean in pairs])
+
+    def pair(self, split: Split, generator: Generator) -> Pair:
         raise NotImplementedError
 
-    def generator(self, split: Split, epoch: int, row: int) -> Generator:
-        state = np.random.SeedSequence([self.seed, SPLITS.index(split), epoch, row]).generate_state(1)
-        return Generator().manual_seed(int(state[0]))
+    def seed_of(self, split: Split, epoch: int, row: int) -> int:
+        return int(np.random.SeedSequence([self.seed, SPLITS.index(split), epoch, row]).generate_state(1)[0])
 
 
-class _Share:
-    """One process's rows of every batch. It is no ``DataLoader``, so Lightning adds no sampler that repeats rows."""
+class _Batches(Dataset[Any]):
+    """One process's rows of every batch, by epoch and number."""
+
+    def __init__(self, data: PairData, split: Split, share: slice) -> None:
+        self.data, self.split, self.share = data, split, share
+
+    def __getitem__(self, index: tuple[int, int]) -> Any:
+        return self.data.batch(self.split, *index, self.share)
+
+
+class _Numbers(DistributedSampler[tuple[int, int]]):
+    """Every batch, for every process. As a `DistributedSampler`, it is not replaced by one that deals batches out."""
 
     def __init__(self, data: PairData, split: Split) -> None:
         self.data, self.split = data, split
 
     def __len__(self) -> int:
-        return math.ceil(self.data.sizes[self.split] / self.data.batch_size)
+        return self.data.batch_count(self.split)
 
-    def __iter__(self) -> Iterator[Pair]:
-        trainer = self.data.trainer
-        epoch, rank, ranks = (trainer.current_epoch, trainer.global_rank, trainer.world_size) if trainer else (0, 0, 1)
-        for noisy, clean in self.data.batches(self.split, epoch):
-            yield noisy[rank::ranks], clean[rank::ranks]
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        epoch = self.data.trainer.current_epoch if self.data.trainer and self.split == "train" else 0
+        yield from ((epoch, number) for number in range(len(self)))
 
 
 class GeneratedData(PairData):
@@ -95,6 +141,7 @@ class GeneratedData(PairData):
         held_out_pairs: Examples for validation, and as many again for the final test.
         batch_size: Examples in a step, over all processes.
         seed: The seed of all the data.
+        workers: Processes that make batches, for each that trains.
     """
 
     def __init__(
@@ -110,19 +157,19 @@ class GeneratedData(PairData):
         held_out_pairs: int = 256,
         batch_size: int = 32,
         seed: int = 0,
+        workers: int = 0,
     ) -> None:
-        super().__init__(length, train_pairs, held_out_pairs, batch_size, seed)
+        super().__init__(length, train_pairs, held_out_pairs, batch_size, seed, workers)
         self.families = checked_names("families", families, SIGNALS)
         self.noises, self.snr_db, self.real = checked_names("noises", noises, NOISES), checked_snr(snr_db), real
         self.channel = None if channel is None else torch.as_tensor(channel, dtype=torch.float64)
         if self.channel is not None:
             check_symplectic(self.channel, "channel", 1)
 
-    def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
-        generator = self.generator(split, epoch, rows.start)
-        return generate(
-            len(rows), self.length, generator, self.families, self.noises, self.snr_db, self.channel, self.real
-        )
+    def pair(self, split: Split, generator: Generator) -> Pair:
+        settings = self.families, self.noises, self.snr_db, self.channel, self.real
+        noisy, clean = generate(1, self.length, generator, *settings)
+        return noisy[0], clean[0]
 
 
 class ArrayData(PairData):
@@ -135,6 +182,7 @@ class ArrayData(PairData):
         sample_rate: In hertz, for the saved filter to record. Default: that of the files, if they have one.
         batch_size: Examples in a step, over all processes.
         seed: The seed of the split and of the order.
+        workers: Processes that make batches, for each that trains.
     """
 
     def __init__(
@@ -146,6 +194,7 @@ class ArrayData(PairData):
         sample_rate: float | None = None,
         batch_size: int = 32,
         seed: int = 0,
+        workers: int = 0,
     ) -> None:
         together = isinstance(noisy, str | Path) and isinstance(clean, str | Path) and Path(noisy) == Path(clean)
         (noisy, rate), (clean, clean_rate) = _rows(noisy, "noisy", together), _rows(clean, "clean", together)
@@ -158,22 +207,26 @@ class ArrayData(PairData):
             raise ValueError(f"The rows have {pair[0].shape[1]} samples, fewer than length={length}. Lower length.")
         self.noisy, self.clean = (rows[:, : rows.shape[1] // length * length].reshape(-1, length) for rows in pair)
         self.members = split_up(len(self.noisy), seed, f"frames of {length} samples")
-        super().__init__(length, len(self.members["train"]), len(self.members["val"]), batch_size, seed)
+        super().__init__(length, len(self.members["train"]), len(self.members["val"]), batch_size, seed, workers)
         self.sample_rate = sample_rate or rate
 
-    def _pairs(self, split: Split, epoch: int, rows: range) -> Pair:
-        members = self.members[split]
-        chosen = members[
-            torch.randperm(len(members), generator=self.generator(split, epoch, 0))[rows.start : rows.stop]
-        ]
+    def pairs(self, split: Split, epoch: int, rows: range) -> Pair:
+        order = _shuffled(len(self.members[split]), self.seed_of(split, epoch, 0))
+        chosen = self.members[split][order[rows.start : rows.stop : rows.step]]
         return self.noisy[chosen], self.clean[chosen]
 
 
-def split_up(count: int, seed: int, what: str) -> dict[Split, Tensor]:
-    """Indices at random: a tenth for validation, a tenth for the test, and the rest for training."""
+@lru_cache(maxsize=len(SPLITS))
+def _shuffled(count: int, seed: int) -> Tensor:
+    """An epoch's order, which is drawn once and serves all its batches."""
+    return torch.randperm(count, generator=Generator().manual_seed(seed))
+
+
+def split_up(count: int, seed: int, what: str, parts: int = 10) -> dict[Split, Tensor]:
+    """Indices at random: one of so many parts for validation, one for the test, and the rest for training."""
     if count < len(SPLITS):
         raise ValueError(f"The data makes {count} {what}, too few to hold some out. Add data or lower length.")
-    held = max(1, count // 10)
+    held = max(1, count // parts)
     order = torch.randperm(count, generator=Generator().manual_seed(seed))
     return dict(zip(SPLITS, order.split([count - 2 * held, held, held]), strict=True))
 

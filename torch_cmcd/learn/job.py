@@ -18,9 +18,9 @@ from lightning.pytorch.utilities import rank_zero_only
 from ..io.atomic import atomic_output, check_output
 from ..io.characters import read_text
 from ..io.filters import save_filter
-from . import audio  # noqa: F401  A config may name a class briefly once it is imported.
+from . import audio, modules, scenes  # noqa: F401  A config may name a class briefly once it is imported.
 from .data import PairData
-from .pair_module import PairModule
+from .pair_module import PairModule, check_precision
 
 CONFIG_VERSION = 1
 _FROM_DATA = ("length", "sample_rate")
@@ -121,21 +121,28 @@ class Job(LightningCLI):
 
     def run(self, *, resume: bool, overwrite: bool) -> dict[str, float] | None:
         """Train, save the best filter and test it. The first process gets the held-out figures."""
+        check_precision(self.trainer)
+        if resume and not (self.output / CONFIG).exists():  # On any node, or the others would wait for it.
+            raise FileNotFoundError(f"{self.output} holds no run to resume: check output, or leave out --resume")
         last = self.output / LAST if resume and (self.output / LAST).exists() else None
         self._claim_folder(resume, overwrite)
         if last:
-            self._restore(last)  # Spares the first fit.
+            self.model.on_load_checkpoint(_read(last))  # Spares the first fit.
         try:
             self.trainer.fit(self.model, datamodule=self.datamodule, ckpt_path=last, weights_only=True)
         except SystemExit as error:  # What Lightning makes of Ctrl-C and of a termination signal.
             raise KeyboardInterrupt from error
-        best_step = self._restore(self.output / BEST) if (self.output / BEST).exists() else None
+        # Only the first process wrote it, and other nodes may not share its disk.
+        path = self.output / BEST
+        best = self.trainer.strategy.broadcast(_read(path) if self.trainer.is_global_zero and path.exists() else None)
+        if best:
+            self.model.on_load_checkpoint(best)
         if self.trainer.is_global_zero:
             save_filter(self.model.model, self.output / FILTER)
         results = self.trainer.test(self.model, datamodule=self.datamodule, verbose=False)
         if not self.trainer.is_global_zero:
             return None
-        if best_step == 0 and self.trainer.global_step > 0:
+        if best and best["global_step"] == 0 and self.trainer.global_step > 0:
             warnings.warn("no epoch improved on the start, so that is saved: try a lower learning_rate", stacklevel=1)
         figures = {name.removeprefix("test_"): value for result in results for name, value in result.items()}
         self._write(FIGURES, json.dumps(figures, indent=2) + "\n")
@@ -144,8 +151,6 @@ class Job(LightningCLI):
     @rank_zero_only  # The other processes start later, and would find the folder in use.
     def _claim_folder(self, resume: bool, overwrite: bool) -> None:
         if resume:
-            if not (self.output / CONFIG).exists():
-                raise FileNotFoundError(f"{self.output} holds no run to resume: check output, or leave out --resume")
             earlier = yaml.safe_load(read_text(self.output / CONFIG)[0])
             if changed := [key for key in ("model", "data") if not _agree(earlier[key], self.record[key])]:
                 raise ValueError(
@@ -160,23 +165,21 @@ class Job(LightningCLI):
             for name in (BEST, LAST):
                 (self.output / name).unlink(missing_ok=True)
 
-    def _restore(self, path: Path) -> int:
-        """Give the model a checkpoint's state, and return the step at which that was saved."""
-        try:
-            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
-            raise ValueError(f"{path} is damaged or is not a checkpoint: start again with --overwrite") from error
-        self.model.on_load_checkpoint(checkpoint)
-        return checkpoint["global_step"]
-
     def _write(self, name: str, text: str) -> None:
         with atomic_output(self.output / name, overwrite=True) as partial:
             partial.write_text(text)
 
 
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return torch.load(path, map_location="cpu", weights_only=True)
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
+        raise ValueError(f"{path} is damaged or is not a checkpoint: start again with --overwrite") from error
+
+
 def _agree(earlier: dict[str, Any], present: dict[str, Any]) -> bool:
-    """Whether a class has the settings that it had; a later release may have added some."""
+    """Whether a class has the settings that it had; a later release may have added some. Workers change no result."""
     settings = present.get("init_args", {})
     return earlier["class_path"] == present["class_path"] and all(
-        settings.get(key) == value for key, value in earlier.get("init_args", {}).items()
+        settings.get(key) == value for key, value in earlier.get("init_args", {}).items() if key != "workers"
     )
