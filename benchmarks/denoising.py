@@ -8,6 +8,7 @@ No other method sees the clean signal or the noise.
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -162,6 +163,7 @@ def main() -> None:
     parser.add_argument("files", nargs="*", type=Path, help="clean recordings to score, in place of generated signals")
     parser.add_argument("--picture", type=Path, help="only draw the page's picture, to this file")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "Nearly all the power")
     generator = Generator().manual_seed(SEED)
     if args.picture:
         picture(args.picture, generator)

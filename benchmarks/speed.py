@@ -175,7 +175,6 @@ def cmcd_rows() -> Iterator[Row]:
 def long_rows() -> Iterator[Row]:
     seconds = torch.arange(1_600_000) / 16_000
     audio = torch.sin(2 * math.pi * (900 * seconds + 60 * torch.sin(7 * seconds))) + torch.randn(len(seconds))
-    short, array = audio[:160_000], audio[:160_000].cpu().numpy()
     kernel = kernels.SmoothedPseudoWigner(time_width=8, lag_width=64)
 
     def windowed(n: int) -> Work:
@@ -183,13 +182,27 @@ def long_rows() -> Iterator[Row]:
 
     yield Row("Windowed distribution, 60 s", windowed(960_000), "6 s", windowed(96_000))
 
-    def denoise() -> Tensor:
-        return torch_cmcd.denoise(short)
 
-    yield Row(
-        "denoise, 10 s of 16 kHz", denoise, "noisereduce", lambda: noisereduce.reduce_noise(array, 16_000), at_most=40
-    )
-    yield Row("denoise, 100 s of 16 kHz", lambda: torch_cmcd.denoise(audio), "10 s", denoise, at_most=11)
+def denoise_rows() -> Iterator[Row]:
+    audio = torch.randn(1_600_000) + torch.sin(0.3 * torch.arange(1_600_000))
+    short, array, batch = audio[:160_000], audio[:160_000].cpu().numpy(), audio[:160_000].expand(64, -1)
+
+    def peer() -> object:
+        return noisereduce.reduce_noise(array, 16_000, stationary=True)
+
+    def stream() -> None:
+        denoiser = torch_cmcd.denoising.Stream(fast=True)
+        for block in short.split(1024):
+            denoiser.push(block)
+        denoiser.flush()
+
+    for name, fast, most in (("denoise", False, 12), ("denoise, fast", True, 3)):
+        denoise = partial(torch_cmcd.denoise, fast=fast)
+        yield Row(f"{name}, 10 s of 16 kHz", partial(denoise, short), "noisereduce", peer, at_most=most)
+        yield Row(f"{name}, 100 s", partial(denoise, audio), "10 s", partial(denoise, short), at_most=11)
+        if audio.device.type != "cpu":
+            yield Row(f"{name}, 64 x 10 s", partial(denoise, batch), "one row", partial(denoise, short))
+    yield Row("Stream, fast, 10 s in blocks of 1,024", stream, "noisereduce", peer)
 
 
 def medians(first: Work, second: Work, clock: Callable[[], float]) -> tuple[float, float]:
@@ -212,6 +225,7 @@ def main() -> int:
         "wigner": wigner_rows,
         "cmcd": cmcd_rows,
         "long": long_rows,
+        "denoise": denoise_rows,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("groups", nargs="*", metavar="WORD", help=f"any of {', '.join(groups)}; default: all")
