@@ -102,7 +102,7 @@ class BlindDenoiser(torch.nn.Module):
         with full_precision(noisy):
             samples, live, scale = Normalised.of(noisy, self.precision)
             masked = self.masking(samples, live, hints.divided(scale.log().to(live)), excess)
-            if fast or self.fast:
+            if fast or self.fast or too_short(noisy.shape[-1], noisy.is_complex()):
                 estimate = masked.frames.synthesise(masked.kept)[:, : noisy.shape[-1]]
             else:
                 estimate = self.steps_for(samples)(Pilot.of(masked, live), self.classical)

@@ -123,7 +123,9 @@ class _Numbers(DistributedSampler[tuple[int, int]]):
         return self.data.batch_count(self.split)
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
-        epoch = self.data.trainer.current_epoch if self.data.trainer and self.split == "train" else 0
+        # Workers start before a resumed trainer's current_epoch has moved on, but this count already has.
+        trainer = self.data.trainer
+        epoch = trainer.fit_loop.epoch_progress.current.processed if trainer and self.split == "train" else 0
         yield from ((epoch, number) for number in range(len(self)))
 
 

@@ -67,16 +67,19 @@ class PairModule(LightningModule):
         self._conclude("test")
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
+        # Counting the steps starts the loader's workers. So it must wait until a resumed run has its epoch back.
+        def fall(step: int) -> float:
+            return math.cos(math.pi / 2 * step / max(self.trainer.estimated_stepping_batches, 1)) ** 2 if step else 1.0
+
         optimiser = self.new_optimiser()
-        steps = self.trainer.estimated_stepping_batches
-        if not 0 <= steps < math.inf:
+        cosine = torch.optim.lr_scheduler.LambdaLR(optimiser, fall)
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
+
+    def on_train_start(self) -> None:
+        if not 0 <= self.trainer.estimated_stepping_batches < math.inf:
             raise ValueError(
                 "The learning rate falls over the whole run, so set the trainer's max_epochs or max_steps."
             )
-        cosine = torch.optim.lr_scheduler.LambdaLR(
-            optimiser, lambda step: math.cos(math.pi / 2 * step / max(steps, 1)) ** 2
-        )
-        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         kind = type(self.model).__name__
