@@ -198,7 +198,7 @@ class Pipeline:
         dim, length, head = axis - self.ndim, fast_length(n_in + n_out - 1), head or self
         device, half_rate = exact_device(self.like), spread(rate / 2, self.ndim)
 
-        def cycles(n: int, first: int, shift: Tensor | float) -> Tensor:
+        def cycles(n: int, first: int, shift: "Tensor | float") -> Tensor:  # torch 2.9 cannot compile a bare union.
             index = along(torch.arange(first, first + n, dtype=torch.float64, device=device), axis, self.ndim)
             return (half_rate * index + shift) * index
 

@@ -38,13 +38,13 @@ def as_reals(*parameters: Values) -> list[Tensor]:
 
 
 def _tensors_in(values: Values) -> list[Tensor]:
-    if isinstance(values, list | tuple):
+    if isinstance(values, (list, tuple)):
         return [tensor for item in values for tensor in _tensors_in(item)]
     return [values] if isinstance(values, Tensor) else []
 
 
 def _stacked(values: Values, like: Tensor) -> Tensor:
-    if isinstance(values, list | tuple):
+    if isinstance(values, (list, tuple)):
         # A tensor of one element stands for its number, as it does for torch.tensor.
         items = [item.reshape(()) if isinstance(item, Tensor) and item.numel() == 1 else item for item in values]
         return torch.stack([_stacked(item, like) for item in items])
