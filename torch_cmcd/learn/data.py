@@ -125,7 +125,8 @@ class _Numbers(DistributedSampler[tuple[int, int]]):
     def __iter__(self) -> Iterator[tuple[int, int]]:
         # Workers start before a resumed trainer's current_epoch has moved on, but this count already has.
         trainer = self.data.trainer
-        epoch = trainer.fit_loop.epoch_progress.current.processed if trainer and self.split == "train" else 0
+        epochs: Any = trainer.fit_loop.epoch_progress.current if trainer and self.split == "train" else None
+        epoch = epochs.processed if epochs else 0
         yield from ((epoch, number) for number in range(len(self)))
 
 
