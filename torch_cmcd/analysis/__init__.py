@@ -1,0 +1,1 @@
+"""From a signal to numbers: its components, their tracks, and chirp rates."""
