@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import denoising, functional, kernels, nn, symplectic
     from . import io as io
+    from .analysis.chirp import estimate_chirp
     from .denoising import denoise
     from .grid import Grid
     from .io.filters import load_filter, save_filter
@@ -17,6 +18,7 @@ __all__ = [
     "WignerMatrices",
     "denoise",
     "denoising",
+    "estimate_chirp",
     "functional",
     "kernels",
     "load_filter",
@@ -31,6 +33,7 @@ _HOMES = {
     "Grid": ".grid",
     "WignerMatrices": ".symplectic.matrices",
     "denoise": ".denoising",
+    "estimate_chirp": ".analysis.chirp",
     "load_filter": ".io.filters",
     "save_filter": ".io.filters",
 }

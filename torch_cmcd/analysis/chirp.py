@@ -1,0 +1,87 @@
+"""`estimate_chirp`: the parameters of one linear chirp, with their standard errors."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Generic
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._engine.memory import in_chunks
+from ..denoising.inputs import Signal, number, time_last
+from ..tensors import exact, moved, real_dtype
+from .chirp_fit import fit
+from .chirp_search import search
+
+# Twice as many real numbers as a chirp has parameters, so that some are left to tell the noise.
+FEWEST_NUMBERS = 8
+
+
+@dataclass(frozen=True)
+class ChirpEstimate(Generic[Signal]):
+    """What `estimate_chirp` returns. Each field has the shape of the batch, and each error is a standard error."""
+
+    frequency: Signal
+    rate: Signal
+    amplitude: Signal
+    phase: Signal
+    frequency_error: Signal
+    rate_error: Signal
+    amplitude_error: Signal
+    phase_error: Signal
+
+
+def estimate_chirp(
+    noisy: Signal, *, sample_rate: float | None = None, axis: int | None = None
+) -> ChirpEstimate[Signal]:
+    """The linear chirp that fits each record best in least squares::
+
+        amplitude exp(i phase + 2 pi i (frequency k + rate k^2 / 2))
+
+    Here k counts from sample ``n // 2`` of n, as on a `Grid`: for even n, that is the later of the two in the middle.
+    A real record is fitted with the real part and an offset, and its frequency is not negative. The sweep may be as
+    wide as the sample rate, so ``|rate| <= 1 / n``.
+
+    The errors come from what the fit leaves near the chirp's track, so the noise may be coloured or unsteady. They are
+    infinite if the chirp does not stand out from the noise, and the estimates then mean nothing. No gradient is kept.
+
+    Args:
+        noisy: A tensor or NumPy array of shape ``(..., time)``, real or complex.
+        sample_rate: Gives the frequency in hertz and the rate in hertz a second. Default: in cycles and samples.
+        axis: The time axis, if it is not the last.
+
+    Returns:
+        ``frequency``, ``rate``, ``amplitude`` and ``phase`` (in radians), and ``frequency_error`` and so on. They are
+        of the input's kind, device and precision, with shape ``(...,)``.
+    """
+    signal, unit = time_last(noisy, axis, "noisy").detach(), 1.0 if sample_rate is None else number(sample_rate)
+    if not (isinstance(unit, Real) and 0 < float(unit) < math.inf):
+        raise ValueError(f"sample_rate must be a positive number of hertz, not {sample_rate!r}.")
+    length, fewest = signal.shape[-1], FEWEST_NUMBERS // (2 if signal.is_complex() else 1)
+    if length < fewest:
+        raise ValueError(f"noisy has {length} samples, but a chirp and its errors take {fewest}: give a longer record.")
+    # The fit's largest array has a row in double precision for each parameter.
+    fields = in_chunks(partial(_fields, sample_rate=float(unit)), [signal], 1, 8 * length).unbind(-1)
+    return ChirpEstimate(*(field if isinstance(noisy, Tensor) else np.array(field.numpy()) for field in fields))
+
+
+def _fields(signal: Tensor, sample_rate: float) -> Tensor:
+    """``(..., 8)``, in the order of `ChirpEstimate`."""
+    record = torch.complex(exact(signal.real), exact(signal.imag)) if signal.is_complex() else exact(signal)
+    if not signal.is_complex():
+        record = record - record.mean(-1, keepdim=True)
+    peak = record.abs().amax(-1)
+    record = record / torch.where(peak > 0, peak, 1)[..., None]
+
+    single = signal.new_empty((), dtype=torch.complex64 if signal.is_complex() else torch.float32)
+    values, errors = fit(record, *search(moved(record, single)))
+
+    one, like = torch.ones_like(peak), signal.new_empty((), dtype=real_dtype(signal))
+    units = torch.stack([sample_rate * one, sample_rate**2 * one, peak, one], -1)
+    # In single precision, the frequency of a long record is known better than it can be written.
+    rounding = values * torch.finfo(like.dtype).eps / 4
+    errors = torch.where(errors.isfinite(), errors.hypot(rounding) * units, math.inf)
+    return moved(torch.cat([values * units, errors], -1), like)
