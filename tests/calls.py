@@ -1,5 +1,9 @@
 """Each operator as a function of named tensors on tiny grids, for the tests that all must pass."""
 
+from functools import partial
+
+import torch
+
 from tests.cases import CONVOLUTION_FIELDS, WIGNER_FIELDS, noise, random_convolution, random_wigner
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels
 from torch_cmcd import functional as F
@@ -50,6 +54,16 @@ def operators(ndim, seed=0):
     if ndim == 1:
         table["windowed"] = (lambda f: F.windowed_cohen(f, smoothing, grid, max_lag=3, hop=2), one, {})
         table["analytic"] = (lambda f: F.wigner_ville(f.real, grid, analytic=True), one, {})
+        window, rate = torch.hann_window(16, dtype=torch.float64), torch.tensor(0.3, dtype=torch.float64)
+        for name, sharpened in ("squeezed", F.synchrosqueezed_transform), ("reassigned", F.reassigned_spectrogram):
+            call = partial(sharpened, window=window, grid=grid, hop=2)
+            table[name] = (lambda f, call=call: call(f, chirp_rate=rate), one, {})
+            table[f"real {name}"] = (lambda f, call=call: call(f.real), one, {})
+        table["unsqueezed"] = (
+            lambda v: F.inverse_synchrosqueezed_transform(v, window, grid, hop=2),
+            {"v": noise(seed, 5, 16)},
+            {},
+        )
     return table
 
 

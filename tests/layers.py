@@ -52,6 +52,8 @@ LAYERS = {
     "ambiguity": lambda: (nn.Ambiguity(LINE), [LINE]),
     "windowed": lambda: (nn.WindowedCohen(learnable_kernel(), LINE, max_lag=4, hop=2), [LINE]),
     "filter": lambda: (trained_filter(), [LINE]),
+    "squeezed": lambda: (nn.SynchrosqueezedTransform(torch.hann_window(16), hop=2, chirp_rate=0.3), [LINE]),
+    "reassigned": lambda: (nn.ReassignedSpectrogram(torch.hann_window(16), hop=2), [LINE]),
     "synthesis": lambda: (nn.Synthesis(None, LINE), [PLANE]),
 }
 

@@ -44,9 +44,11 @@ def test_precision_follows_the_input(build):
     layer, inputs = build()
     single = layer(*inputs)
     double = layer.double()(*(x.to(torch.promote_types(x.dtype, torch.float64)) for x in inputs))
-    assert (single.dtype, double.dtype) == (torch.complex64, torch.complex128)
+    real = isinstance(layer, nn.ReassignedSpectrogram)
+    expected = (torch.float32, torch.float64) if real else (torch.complex64, torch.complex128)
+    assert (single.dtype, double.dtype) == expected
     assert_near(single, double)
-    assert layer(*inputs).dtype == torch.complex64
+    assert layer(*inputs).dtype == expected[0]
 
 
 def test_autocast_changes_nothing(build):
@@ -95,7 +97,9 @@ def test_on_the_meta_device_nothing_is_read_or_left_on_the_cpu(build):
     assert (result.is_meta, result.shape, result.dtype, watcher.strays) == (True, expected.shape, expected.dtype, [])
 
 
-@pytest.mark.parametrize("build", ["unitary", "image", "free space", "cohen", "windowed", "filter"], indirect=True)
+@pytest.mark.parametrize(
+    "build", ["unitary", "image", "free space", "cohen", "windowed", "filter", "squeezed", "reassigned"], indirect=True
+)
 def test_compiled_values_are_the_same(build):
     # Compiled code takes none of the shortcuts that look at values, so this is also the path that a GPU takes.
     layer, inputs = build()

@@ -57,7 +57,7 @@ def in_chunks(
     if 0 in batch:  # FFT libraries reject empty batches
         row = function(*(t.new_zeros(t.shape[t.ndim - ndim :]) for t in operands))
         return row.expand(*batch, *row.shape).clone()
-    rows = max(1, _chunk_bytes(first) // (row_size * first.element_size()))
+    rows = max(1, chunk_bytes(first) // (row_size * first.element_size()))
     if math.prod(batch) <= rows or tracing():
         return function(*operands)
     # The gradient of the first operand alone needs nothing kept but the others.
@@ -94,7 +94,7 @@ def by_matrices(
     ``plan_size`` is the number of elements in the largest table of one matrix's plan.
     """
     ndim, sizes = bias.shape[-1], matrix.shape[:-2]
-    most = max(1, _chunk_bytes(signal) // (plan_size * signal.element_size()))
+    most = max(1, chunk_bytes(signal) // (plan_size * signal.element_size()))
     if math.prod(sizes) <= most or tracing():
         return function(signal, matrix, bias)
     dim = max(range(-len(sizes), 0), key=lambda dim: sizes[dim])
@@ -106,7 +106,7 @@ def by_matrices(
     return torch.cat([function(*piece) for piece in zip(signals, matrices, biases, strict=True)], dim - ndim)
 
 
-def _chunk_bytes(like: Tensor) -> int:
+def chunk_bytes(like: Tensor) -> int:
     return _CPU_CHUNK_BYTES if like.device.type == "cpu" else _DEVICE_CHUNK_BYTES
 
 

@@ -35,6 +35,24 @@ class ShortTime:
         self.framing = Framing(length, size, hop, reach * hop - length // 2 + size // 2, 2 * reach + 1)
         self.out_grid = joined(Grid(self.framing.count, hop * grid.cell), self.frame.dual())
 
+    @classmethod
+    def of_signal(cls, signal: Tensor, window: Tensor, grid: Grid | None, hop: int) -> "ShortTime":
+        size, checked = cls.checked_size(window), signal_grid(signal, grid)
+        return cls(default_grid(checked.shape[0], size) if grid is None else checked, size, hop)
+
+    @classmethod
+    def of_length(cls, length: int | None, window: Tensor, grid: Grid | None, hop: int) -> "ShortTime":
+        """For an inverse, which is told the signal's grid or its length."""
+        size = cls.checked_size(window)
+        if grid is None:
+            if not isinstance(length, Integral):
+                raise ValueError("The frames do not tell how long the signal was: give its grid or its length.")
+            grid = default_grid(length, size)
+        check_grid(grid, "grid", 1)
+        if length not in (None, grid.shape[0]):
+            raise ValueError(f"length is {length}, but the grid has {grid.shape[0]} samples: give one of the two.")
+        return cls(grid, size, hop)
+
     @staticmethod
     def checked_size(window: Tensor) -> int:
         if not isinstance(window, Tensor) or window.ndim != 1 or not len(window):
@@ -60,29 +78,40 @@ class ShortTime:
                     f"At hop={self.framing.hop} the windows leave samples out, which are lost: use a shorter hop."
                 )
 
+    def checked_shape(self, frames: Tensor, matrix: Tensor | None, rate: Tensor | None) -> tuple[int, ...]:
+        """That of the transform, which must be within the limit on memory."""
+        shape = (*self._batch(frames, matrix, rate), self.framing.size)
+        check_fits("A short-time transform", shape, complex_dtype(frames), "Use a longer hop or fewer matrices")
+        return shape
+
     def forward(self, signal: Tensor, window: Tensor, matrix: Tensor | None, rate: Tensor | None) -> Tensor:
         like = signal.new_empty((), dtype=complex_dtype(signal))
         frames, taper = self.framing.cut(signal), window.to(like.dtype).to(like.device).conj()
-        shape = (*self._batch(frames, matrix, rate), self.framing.size)
-        check_fits("A short-time transform", shape, like.dtype, "Use a longer hop or fewer matrices")
+        shape = self.checked_shape(frames, matrix, rate)
         if matrix is not None:
             frames, taper = self._moved(frames * taper, matrix, undo=False), torch.ones_like(taper)
-        before, after = self._centring(rate, like)
+        before, after = self.centring(rate, like)
         if frames.numel() == 0:  # FFT libraries reject empty batches.
             return like.new_empty(shape)
         return spectra_under(frames, taper * before) * (after * self.frame.cell)
 
     def inverse(self, values: Tensor, window: Tensor, matrix: Tensor | None, rate: Tensor | None) -> Tensor:
+        total = self.overlapped(values, window, matrix, rate)
+        taper = window.to(total.dtype).to(total.device)
+        return total / self.framing.weights((taper * taper.conj()).real)
+
+    def overlapped(self, values: Tensor, window: Tensor, matrix: Tensor | None, rate: Tensor | None) -> Tensor:
+        """The sum of the frames that have these transforms, each under the window."""
         signal_grid(values, self.out_grid, "values")
         like = values.new_empty((), dtype=complex_dtype(values))
         batch, taper = self._batch(values, matrix, rate), window.to(like.dtype).to(like.device)
         if values.numel() == 0:
             return like.new_empty((*batch[:-1], self.framing.length))
-        before, after = self._centring(rate, like)
+        before, after = self.centring(rate, like)
         frames = frames_of(values * (after.conj() / self.frame.cell), before)
         if matrix is not None:
             frames = self._moved(frames, matrix, undo=True)
-        return self.framing.add(frames * taper) / self.framing.weights((taper * taper.conj()).real)
+        return self.framing.add(frames * taper)
 
     def _batch(self, frames: Tensor, matrix: Tensor | None, rate: Tensor | None) -> tuple[int, ...]:
         given = {} if matrix is None else {"matrix": matrix}
@@ -95,7 +124,7 @@ class ShortTime:
         rest = torch.stack([-bottom, top], -2)
         return transform(frames, rest, self.frame, None, Form(unitary=True, undo=undo, phase="physical"))
 
-    def _centring(self, rate: Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
+    def centring(self, rate: Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
         """The factors before and after an FFT that put the origins in the middle. The first holds the chirp too."""
         size = self.framing.size
         index = torch.arange(size, dtype=torch.float64, device=exact_device(like))

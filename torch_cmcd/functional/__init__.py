@@ -9,6 +9,7 @@ from .cohen import cmcd
 from .convolution import metaplectic_convolution
 from .reconstruction import reconstruct
 from .sampling import GridFit, grid_fit
+from .sharpening import inverse_synchrosqueezed_transform, reassigned_spectrogram, synchrosqueezed_transform
 from .short_time import inverse_short_time_metaplectic_transform, short_time_grid, short_time_metaplectic_transform
 from .synthesis import synthesize
 from .transform import inverse_metaplectic_transform, metaplectic_transform, partial_metaplectic_transform
@@ -24,14 +25,17 @@ __all__ = [
     "grid_fit",
     "inverse_metaplectic_transform",
     "inverse_short_time_metaplectic_transform",
+    "inverse_synchrosqueezed_transform",
     "metaplectic_convolution",
     "metaplectic_transform",
     "metaplectic_wigner",
     "partial_metaplectic_transform",
+    "reassigned_spectrogram",
     "reconstruct",
     "set_memory_limit",
     "short_time_grid",
     "short_time_metaplectic_transform",
+    "synchrosqueezed_transform",
     "synthesize",
     "wigner_grid",
     "wigner_ville",

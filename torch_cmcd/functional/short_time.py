@@ -1,12 +1,9 @@
 """The short-time metaplectic transform, and its inverse."""
 
-from numbers import Integral
-
 from torch import Tensor
 
-from .._engine.inputs import signal_grid
-from .._engine.short_time import ShortTime, default_grid
-from ..grid import Grid, check_grid
+from .._engine.short_time import ShortTime
+from ..grid import Grid
 
 
 def short_time_grid(grid: Grid, *, size: int, hop: int) -> Grid:
@@ -51,9 +48,7 @@ def short_time_metaplectic_transform(
     Returns:
         Complex, ``(..., frames, size)``, on ``short_time_grid(grid, size=size, hop=hop)``.
     """
-    size = ShortTime.checked_size(window)
-    grid = default_grid(signal_grid(signal, None).shape[0], size) if grid is None else signal_grid(signal, grid)
-    plan = ShortTime(grid, size, hop)
+    plan = ShortTime.of_signal(signal, window, grid, hop)
     return plan.forward(signal, window, *plan.checked(matrix, chirp_rate))
 
 
@@ -76,14 +71,6 @@ def inverse_short_time_metaplectic_transform(
     Returns:
         Complex, ``(..., length)``. For a real signal, take ``.real``.
     """
-    size = ShortTime.checked_size(window)
-    if grid is None:
-        if not isinstance(length, Integral):
-            raise ValueError("The frames do not tell how long the signal was: give its grid or its length.")
-        grid = default_grid(length, size)
-    check_grid(grid, "grid", 1)
-    if length not in (None, grid.shape[0]):
-        raise ValueError(f"length is {length}, but the grid has {grid.shape[0]} samples: give one of the two.")
-    plan = ShortTime(grid, size, hop)
+    plan = ShortTime.of_length(length, window, grid, hop)
     plan.check_cover(window)
     return plan.inverse(values, window, *plan.checked(matrix, chirp_rate))

@@ -4,6 +4,7 @@ from .distributions import CMCD, Ambiguity, MetaplecticConvolution, MetaplecticW
 from .elements import FractionalFourier, FreeSpace, Lens
 from .filter import CMCDFilter
 from .parametrization import Symplectic, SymplecticMatrix
+from .sharpening import ReassignedSpectrogram, SynchrosqueezedTransform
 from .short_time import ShortTimeMetaplecticTransform
 from .transforms import MetaplecticTransform, PartialMetaplecticTransform
 
@@ -18,9 +19,11 @@ __all__ = [
     "MetaplecticTransform",
     "MetaplecticWigner",
     "PartialMetaplecticTransform",
+    "ReassignedSpectrogram",
     "ShortTimeMetaplecticTransform",
     "Symplectic",
     "SymplecticMatrix",
+    "SynchrosqueezedTransform",
     "Synthesis",
     "WindowedCohen",
 ]

@@ -12,14 +12,8 @@ from ..tensors import exact
 from .parametrization import SymplecticMatrix
 
 
-class ShortTimeMetaplecticTransform(torch.nn.Module):
-    """`functional.short_time_metaplectic_transform` as a layer, for signals of any length.
-
-    Args:
-        window, matrix, hop, chirp_rate: As for the function.
-        spacing: That of the samples. Default: ``len(window) ** -0.5``.
-        learn: True to train the matrix or the chirp rates, or any of the names "window", "matrix" and "chirp_rate".
-    """
+class FramedLayer(torch.nn.Module):
+    """The settings of a layer that works frame by frame, on signals of any length."""
 
     def __init__(
         self,
@@ -34,7 +28,7 @@ class ShortTimeMetaplecticTransform(torch.nn.Module):
         super().__init__()
         self.frame, self.hop = Grid(ShortTime.checked_size(window), spacing), hop
         shared = matrix if isinstance(matrix, SymplecticMatrix) else None
-        value, rate = self._plan(1).checked(
+        value, rate = self.plan(1).checked(
             matrix.exact() if isinstance(matrix, SymplecticMatrix) else matrix, chirp_rate
         )
         given = {"window"} | {name for name, part in (("matrix", value), ("chirp_rate", rate)) if part is not None}
@@ -59,17 +53,7 @@ class ShortTimeMetaplecticTransform(torch.nn.Module):
 
     def grid_of(self, length: int) -> Grid:
         """The grid of the output, for a signal of this length."""
-        return self._plan(length).out_grid
-
-    def forward(self, signal: Tensor) -> Tensor:
-        return self._plan(signal_grid(signal, None).shape[0]).forward(signal, *self._settings())
-
-    def inverse(self, values: Tensor, length: int) -> Tensor:
-        """The signal of this length whose transform is nearest to ``values``."""
-        plan = self._plan(length)
-        if self.samples.device.type == "cpu":  # Elsewhere the check would wait, and a gap shows as NaN.
-            plan.check_cover(self.window)
-        return plan.inverse(values, *self._settings())
+        return self.plan(length).out_grid
 
     def extra_repr(self) -> str:
         return f"frame={self.frame}, hop={self.hop}"
@@ -78,8 +62,28 @@ class ShortTimeMetaplecticTransform(torch.nn.Module):
     def _area(self) -> float:
         return self.frame.shape[0] * self.frame.cell**2
 
-    def _plan(self, length: int) -> ShortTime:
+    def plan(self, length: int) -> ShortTime:
         return ShortTime(Grid(length, self.frame.cell), self.frame.shape[0], self.hop)
 
-    def _settings(self) -> tuple[Tensor, Tensor | None, Tensor | None]:
+    def settings(self) -> tuple[Tensor, Tensor | None, Tensor | None]:
         return self.window, None if self.matrix is None else self.matrix.exact(), self.chirp_rate
+
+
+class ShortTimeMetaplecticTransform(FramedLayer):
+    """`functional.short_time_metaplectic_transform` as a layer, for signals of any length.
+
+    Args:
+        window, matrix, hop, chirp_rate: As for the function.
+        spacing: That of the samples. Default: ``len(window) ** -0.5``.
+        learn: True to train the matrix or the chirp rates, or any of the names "window", "matrix" and "chirp_rate".
+    """
+
+    def forward(self, signal: Tensor) -> Tensor:
+        return self.plan(signal_grid(signal, None).shape[0]).forward(signal, *self.settings())
+
+    def inverse(self, values: Tensor, length: int) -> Tensor:
+        """The signal of this length whose transform is nearest to ``values``."""
+        plan = self.plan(length)
+        if self.samples.device.type == "cpu":  # Elsewhere the check would wait, and a gap shows as NaN.
+            plan.check_cover(self.window)
+        return plan.inverse(values, *self.settings())
