@@ -37,3 +37,16 @@ def test_without_a_sample_rate(command, noisy, figures):
 def test_the_kernel_of_a_saved_filter(command, saved_filter, figures):
     assert command("plot filter.safetensors -o out.png").status == 0
     assert figures[0].axes[0].get_xlabel() == "Lag (s)"
+
+
+@pytest.mark.parametrize("kind", ["reassigned", "synchrosqueezed"])
+@pytest.mark.parametrize("length", [1, 400, 6000])
+def test_a_sharpened_sweep_is_a_thin_line_on_its_track(command, figures, kind, length):
+    k = np.arange(length)
+    np.save("sweep.npy", np.cos(2 * np.pi * (0.1 * k + 0.15 * k**2 / length)))
+    assert command(f"plot sweep.npy -o out.png --sharpen {kind}").status == 0
+    (image,) = figures[0].axes[0].images
+    levels, (first, last, *_) = np.asarray(image.get_array()), image.get_extent()
+    times = np.linspace(first, last, 2 * levels.shape[1] + 1)[1::2]
+    for column in np.flatnonzero(abs(times / length - 0.5) < 0.3):
+        assert abs(np.flatnonzero(levels[:, column] > -20) - 512 * (0.1 + 0.3 * times[column] / length)).max() < 1.5

@@ -92,7 +92,9 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="PICTURE", help="a .png, .pdf or .svg file")
     _overwrite(parser)
     add("--after", type=Path, metavar="FILE", help="the denoised file, to draw beside INPUT on the same scale")
-    add("--kernel", choices=("wigner", "choi-williams", "born-jordan"), help="(default: one that suits the length)")
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind("--kernel", choices=("wigner", "choi-williams", "born-jordan"), help="(default: one that suits the length)")
+    kind("--sharpen", choices=("reassigned", "synchrosqueezed"), help="draw this sharpened spectrogram instead")
     add("--channel", type=_INDEX, default=0, metavar="N", help="the channel to draw, from 0 (default: 0)")
     add("--start", type=_NOT_NEGATIVE, default=0.0, metavar="T", help="in seconds, or samples if there is no rate")
     add("--stop", type=_POSITIVE, metavar="T", help="likewise (default: the end)")

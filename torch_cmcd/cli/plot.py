@@ -85,5 +85,5 @@ def _excerpt(source: SignalFile, rate: float, args: Namespace) -> Overview:
         return torch.from_numpy(source.read(first + start, first + stop)[args.channel])
 
     kernel = _KERNELS[args.kernel]() if args.kernel else None
-    picture = overview(read, last - first, rate, kernel, args.max_frequency or math.inf)
+    picture = overview(read, last - first, rate, kernel, args.max_frequency or math.inf, args.sharpen)
     return picture._replace(times=picture.times + first / rate)

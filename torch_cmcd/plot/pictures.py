@@ -118,6 +118,7 @@ def draw_overviews(pictures: Sequence[Overview], axes: Sequence[Axes], *, timed:
     levels = [decibels(array, peak) for array in arrays]
     # A distribution that goes negative has cross terms, which are all that a deeper scale would show.
     floor = -18 if arrays[0].min() < 0 else float(np.clip(np.median(levels[0]) - 12, -80, -25))
+    floor = -pictures[0].depth if pictures[0].depth else floor
     for ax, level, picture in zip(axes, levels, pictures, strict=True):
         image = draw_image(ax, level, picture.times, picture.frequencies, "magma", floor, 0)
         label_axes(ax, timed=timed)
