@@ -44,7 +44,7 @@ def test_output_keeps_length_rate_channels_and_encoding(tmp_path, extension, con
     copy(before, after)
     info = soundfile.info(after)
     assert (info.frames, info.samplerate, info.channels) == (20001, 16000, 2)
-    assert (info.format, info.subtype) == (container, subtype)
+    assert (info.format, info.subtype) == ("WAVEX" if container == "RF64" else container, subtype)
     error = soundfile.read(after)[0] - soundfile.read(before)[0]
     assert error.std() <= (0.02 if (extension, container, subtype) in LOSSY else 0)
 

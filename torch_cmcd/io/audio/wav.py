@@ -65,8 +65,8 @@ class WavFile(ChunkedFile):
         total, size = syntax.name_width + layout.size(size), len(layout.lead) + size
         if syntax is _WAVE64:
             yield syntax.pack(_WAVE64_RIFF, total) + _WAVE64_WAVE
-        elif magic in (b"RIFF", b"RIFX") and total < UNKNOWN_SIZE:
-            yield syntax.pack(magic, total) + b"WAVE"
+        elif total < UNKNOWN_SIZE:  # Whatever the input was, since many programs do not read the long forms.
+            yield syntax.pack(b"RIFX" if syntax is _RIFX else b"RIFF", total) + b"WAVE"
         elif syntax is _RIFX:
             raise ValueError("big-endian WAV holds at most 4 GiB: write a .w64 or .caf file")
         else:
