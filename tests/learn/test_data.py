@@ -1,6 +1,7 @@
 import shutil
 import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 import soundfile
@@ -76,8 +77,10 @@ def test_pairs_are_read_from_two_files_or_from_one(tmp_path):
     np.save(tmp_path / "noisy.npy", noisy)
     np.save(tmp_path / "clean.npy", clean)
     np.savez(tmp_path / "both.npz", noisy=noisy, clean=clean)
+    with h5py.File(tmp_path / "both.hdf5", "w") as file:
+        file.update(noisy=noisy, clean=clean)
     expected = whole(ArrayData(noisy, clean), "train")
-    for names in (["noisy.npy", "clean.npy"], ["both.npz"] * 2):
+    for names in (["noisy.npy", "clean.npy"], ["both.npz"] * 2, ["both.hdf5"] * 2):
         torch.testing.assert_close(whole(ArrayData(*(tmp_path / name for name in names)), "train"), expected)
     with pytest.raises(ValueError, match="are both"):
         ArrayData(tmp_path / "noisy.npy", tmp_path / "noisy.npy")

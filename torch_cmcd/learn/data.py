@@ -16,6 +16,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 from ..data.generated import SIGNALS, Decibels, checked_names, checked_snr, generate
 from ..data.noise import NOISES
 from ..io.base import ReadOptions
+from ..io.formats import ARRAYS, WITH_VARIABLES, format_of_file
 from ..io.signals import read_signal
 from ..symplectic.algebra import check_symplectic
 from .pairs import Pair, checked_pair, rescaled
@@ -180,7 +181,7 @@ class ArrayData(PairData):
 
     Args:
         noisy: An array ``(examples, time)``, or a signal file that holds one.
-        clean: Likewise. If both name one .npz or .mat file, its variables "noisy" and "clean" are read.
+        clean: Likewise. If both name one .npz, .mat or HDF5 file, its variables "noisy" and "clean" are read.
         length: Cut the rows into frames of this many samples. Default: whole rows.
         sample_rate: In hertz, for the saved filter to record. Default: that of the files, if they have one.
         batch_size: Examples in a step, over all processes.
@@ -246,9 +247,9 @@ def _rows(source: Any, name: str, named: bool) -> tuple[Any, float | None]:
     if not isinstance(source, str | Path):
         raise TypeError(f"{name} must be an array or the path of a signal file, not {source!r}.")
     path = Path(source).expanduser()
-    holds_variables = path.suffix.lower() in (".npz", ".mat")
-    if named and not holds_variables:
-        raise ValueError(f"noisy and clean are both {path}. Give two files, or one .npz or .mat file with both.")
+    format = format_of_file(path)
+    if named and format not in WITH_VARIABLES:
+        raise ValueError(f"noisy and clean are both {path}. Give two files, or one .npz, .mat or HDF5 file with both.")
     # There are often more examples than samples, so the time axis cannot be guessed.
-    axis = -1 if holds_variables or path.suffix.lower() == ".npy" else None
+    axis = -1 if format in ARRAYS else None
     return read_signal(path, ReadOptions(variable=name if named else None, axis=axis))

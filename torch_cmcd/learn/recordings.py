@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 
 
 def pieces_in(folder: Path) -> list[Piece]:
-    """Each recording in a folder and below it. Only headers are read."""
+    """Each recording in a folder and below it. Compressed files are decoded to learn their length; others are not."""
     if not folder.is_dir():
         raise NotADirectoryError(f"There is no folder {folder}. Name a folder of recordings.")
     pieces = []
