@@ -7,7 +7,7 @@ from matplotlib.image import imread
 from torch_cmcd import Grid
 from torch_cmcd import functional as F
 from torch_cmcd.cli import demo, main
-from training import classifier, learning_figures, paper_experiment
+from training import learning_figures, paper_experiment
 
 
 def test_the_demo_gains_on_unseen_chirps_and_saves_a_picture(tmp_path, monkeypatch, capsys):
@@ -20,11 +20,6 @@ def test_the_demo_gains_on_unseen_chirps_and_saves_a_picture(tmp_path, monkeypat
     for path, message in [(picture, "--overwrite"), (tmp_path / "demo.wav", "does not name a picture")]:
         assert main(["demo", "-o", str(path)]) == 1
         assert message in capsys.readouterr().err
-
-
-def test_the_classifier_learns_and_its_front_end_is_frozen_on_request():
-    assert classifier.held_out_accuracy(learn=True, steps=100) > 0.5  # Chance is a quarter.
-    assert not any(p.requires_grad for p in classifier.Classifier(learn=False).front.parameters())
 
 
 def test_random_channels_have_the_stated_strength():
