@@ -12,7 +12,7 @@ from torch import Tensor
 STEPS = 8
 LONGEST_STEP = 1.0  # In radians: the peak is a parabola no further than this.
 RIDGE = 1e-12  # Keeps the equations solvable for silence, and for a real tone at either end of the band.
-ODDS = 400  # Against white noise, on top of the number of chirps tried. About one such record in 100 still passes.
+ODDS = 400  # Against white noise, on top of the number of chirps tried. Under one such record in 100 then passes.
 # The noise beside a track is known only roughly, so the bar rises where it is above the average: up to this factor.
 MOST_CAUTION = 2.5
 

@@ -21,6 +21,7 @@ FIRST_SEGMENT = 512
 GROWTH, REACH = 4, 2
 # With rates this many bins of drift apart, and bins this many times finer than a segment's, each loses 1 dB at most.
 DRIFT, PADDING = 2, 2
+CHIRP_SAMPLES = 2**16  # Chirps are made this many samples at a time, which stay in the cache.
 
 
 def search(record: Tensor) -> tuple[Tensor, Tensor]:
@@ -52,14 +53,13 @@ def _best(record: Tensor, rates: Tensor, framing: Framing) -> tuple[Tensor, Tens
         power, place = (spectra.real.square() + spectra.imag.square()).sum(-2).max(-1)
         return torch.stack([exact(power), exact(place) / bins], -1)
 
-    # A batch that shares its rates is cut across them, so that each chirp is made once.
-    table = torch.cat(
-        [
-            in_chunks(peaks, [record[..., None, :], some[..., None]], 1, 2 * bins * framing.count)
-            for some in rates.split(max(1, FIRST_SEGMENT**2 // (4 * framing.length)), -1)
-        ],
-        -2,
-    )
+    # A batch that shares its rates is cut across them, so that each chirp is made once. The table is made first: small
+    # results kept between the large arrays would stop their memory from being used again.
+    table = rates.new_empty((*record.shape[:-1], rates.shape[-1], 2))
+    step = max(1, CHIRP_SAMPLES // framing.length)
+    for first in range(0, rates.shape[-1], step):
+        operands = [record[..., None, :], rates[..., first : first + step, None]]
+        table[..., first : first + step, :] = in_chunks(peaks, operands, 1, 2 * bins * framing.count)
     power, frequencies = table.unbind(-1)
     best = power.argmax(-1, keepdim=True)
     return frequencies.gather(-1, best)[..., 0], rates.expand_as(power).gather(-1, best)[..., 0]
