@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from . import denoising, functional, kernels, nn, symplectic
     from . import io as io
     from .analysis.chirp import estimate_chirp
+    from .analysis.separation import separate
     from .denoising import denoise
     from .grid import Grid
     from .io.filters import load_filter, save_filter
@@ -24,6 +25,7 @@ __all__ = [
     "load_filter",
     "nn",
     "save_filter",
+    "separate",
     "symplectic",
 ]
 
@@ -36,6 +38,7 @@ _HOMES = {
     "estimate_chirp": ".analysis.chirp",
     "load_filter": ".io.filters",
     "save_filter": ".io.filters",
+    "separate": ".analysis.separation",
 }
 
 

@@ -1,0 +1,214 @@
+"""Mixtures of components with known laws, for components.py.
+
+Each maps time, from 0 to 1, and a function that draws uniformly between two bounds, to the amplitude and the frequency
+of each component. The first table guided the design of `separate`, and the second did not.
+"""
+
+import numpy as np
+
+TAU = 2 * np.pi
+
+
+def gauss(t, centre, width):
+    return np.exp(-(((t - centre) / width) ** 2))
+
+
+def gate(t, start, stop):
+    return 1.0 * ((t >= start) & (t < stop))
+
+
+def wave(t, cycles, u):
+    return np.cos(TAU * (cycles * t + u(0, 1)))
+
+
+# Name: (length, whether it is real, laws).
+DEVELOPMENT = {
+    "line, cosine and exponential": (
+        4096,
+        False,
+        lambda t, u: [
+            (1, 0.03 + u(0.05, 0.1) * t),
+            (1, 0.2 + 0.04 * wave(t, u(2, 4), u)),
+            (1, 0.28 * u(1.4, 1.7) ** t),
+        ],
+    ),
+    "three lines through a point": (
+        512,
+        False,
+        lambda t, u: [(u(0.7, 1), 0.1 + (k * 0.3 + u(-0.05, 0.05)) * (t - 0.5)) for k in (-1, 0, 1)],
+    ),
+    "parabolas that touch": (
+        1024,
+        True,
+        lambda t, u: [(1, 0.25 + u(0.002, 0.008) + 0.7 * (t - 0.5) ** 2), (0.8, 0.25 - u(0.4, 0.7) * (t - 0.5) ** 2)],
+    ),
+    "cosines in opposition": (
+        2048,
+        True,
+        lambda t, u: [(1, 0.25 + (w := 0.12 * wave(t, u(2, 3), u))), (0.9, 0.25 - w)],
+    ),
+    "fast vibrato beside a line": (
+        1024,
+        True,
+        lambda t, u: [(1, 0.32 + 0.05 * wave(t, u(7, 10), u)), (1, 0.06 + 0.12 * t)],
+    ),
+    "five harmonics with vibrato": (
+        4096,
+        True,
+        lambda t, u: [
+            (1 / k, k * p) for p in [u(0.05, 0.07) * (1 + 0.2 * t + 0.04 * wave(t, 5, u))] for k in range(1, 6)
+        ],
+    ),
+    "damped cosines": (512, True, lambda t, u: [(np.exp(-u(2, 6) * t), f + u(0, 0.03)) for f in (0.08, 0.15, 0.33)]),
+    "born and dying": (
+        1024,
+        True,
+        lambda t, u: [
+            (gate(t, 0, u(0.5, 0.7)), 0.1 + 0.1 * t),
+            (gate(t, u(0.2, 0.4), 2), 0.42 - 0.15 * t**2),
+            (gate(t, u(0.3, 0.4), u(0.7, 0.8)), 0.25 + 0.02 * wave(t, 3, u)),
+        ],
+    ),
+    "strong tremolo": (
+        2048,
+        True,
+        lambda t, u: [
+            (1 + 0.8 * wave(t, u(4, 8), u), 0.1 + 0.1 * t),
+            (1 + 0.5 * wave(t, u(10, 16), u), 0.4 - 0.1 * t**2),
+        ],
+    ),
+    "a faint line across a loud arc": (
+        2048,
+        False,
+        lambda t, u: [(1, 0.3 * np.sin(np.pi * t) - 0.1), (0.1, u(-0.1, 0) + 0.2 * t)],
+    ),
+    "short and crossing": (256, False, lambda t, u: [(1, u(0.05, 0.1) + 0.35 * t), (1, 0.25 + 0.15 * wave(t, 1, u))]),
+    "hyperbolas": (
+        1024,
+        True,
+        lambda t, u: [(gate(t, 0.05, 0.9), k * u(0.95, 1.05) / (1.1 - t)) for k in (0.04, 0.08)],
+    ),
+    "close tones": (1024, True, lambda t, u: [(1, (f := u(0.1, 0.3))), (0.7, f + u(0.005, 0.01))]),
+    "pulses and a tone": (
+        2048,
+        True,
+        lambda t, u: [
+            (0.5, u(0.05, 0.1)),
+            (3 * gauss(t, 0.3, 0.015), u(0.2, 0.3)),
+            (2 * gauss(t, 0.7, 0.05), 0.3 + (t - 0.7).clip(-0.15, 0.15)),
+        ],
+    ),
+    "past Nyquist": (
+        1024,
+        False,
+        lambda t, u: [(1, u(0.1, 0.3) + 1.1 * t), (gauss(t, 0.5, 0.5), 0.45 + 0.12 * wave(t, 1.5, u))],
+    ),
+    "a triangle across a tone": (
+        2048,
+        True,
+        lambda t, u: [(1, 0.1 + 0.5 * abs((2 * t + u(0, 1)) % 1 - 0.5)), (0.7, u(0.18, 0.28))],
+    ),
+    "four long curves": (
+        8192,
+        True,
+        lambda t, u: [
+            (1, 0.05 + 0.35 * t**2),
+            (gauss(t, 0.5, 0.5), 0.4 - 0.3 * t),
+            (0.7, 0.25 + 0.1 * wave(t, 3, u)),
+            (0.5 + 0.5 * t, 0.03 + 0.01 * wave(t, 6, u)),
+        ],
+    ),
+    "swelling glides": (
+        1024,
+        True,
+        lambda t, u: [
+            (gauss(t, u(0.3, 0.4), 0.22), 0.1 + 0.3 * t**0.7),
+            (gauss(t, u(0.6, 0.7), 0.22), 0.42 - 0.35 * t**2),
+        ],
+    ),
+    "low and slow": (
+        1024,
+        True,
+        lambda t, u: [(1, u(0.008, 0.012)), (1 + t, 0.025 + 0.02 * t), (1, 0.07 + 0.01 * wave(t, 2, u))],
+    ),
+    "64 samples": (64, False, lambda t, u: [(1, u(-0.35, -0.25) + 0.2 * t), (1, u(0.25, 0.35) - 0.15 * t)]),
+}
+
+HELD_OUT = {
+    "passing sources": (
+        2048,
+        True,
+        lambda t, u: [
+            (1 / np.hypot(1, x), f - 0.07 * x / np.hypot(1, x))
+            for f, x in ((0.2, (t - u(0.3, 0.4)) / 0.12), (0.24, (t - u(0.6, 0.7)) / 0.2))
+        ],
+    ),
+    "a body and two limbs": (
+        1024,
+        False,
+        lambda t, u: [
+            (1.5, 0.02 + 0.02 * t),
+            (0.8, 0.03 + (w := 0.2 * wave(t, u(1.5, 2.5), u))),
+            (0.6, 0.03 - 0.6 * w),
+        ],
+    ),
+    "an inspiral over hum": (
+        4096,
+        True,
+        lambda t, u: [((f := 0.04 * (1.005 - t) ** -0.375) ** (2 / 3) * 6, f), (0.6, u(0.055, 0.07))],
+    ),
+    "a quickening vibrato": (
+        2048,
+        False,
+        lambda t, u: [
+            (1, 0.2 + 0.06 * wave(t**2, u(6, 9), u)),
+            (np.exp(-t), -0.1 + 0.2 * np.exp(-3 * t) * wave(t, 4, u)),
+        ],
+    ),
+    "cubics": (512, True, lambda t, u: [(1, 0.25 + u(1, 1.4) * (t - 0.5) ** 3), (1 - 0.5 * t, 0.4 - u(0.25, 0.3) * t)]),
+    "struck notes": (
+        4096,
+        True,
+        lambda t, u: [
+            (gate(t, at, 2) * np.exp(-7 * (t - at)), u(0.09, 0.11) * 1.35**k)
+            for k, at in enumerate((0.05, 0.25, 0.45, 0.6))
+        ],
+    ),
+    "a fan from one point": (1024, False, lambda t, u: [(u(0.6, 1), 0.05 + 0.01 * k + 0.12 * k * t) for k in range(4)]),
+    "random wander": (
+        4096,
+        True,
+        lambda t, u: [
+            (
+                1 + sum(0.15 * wave(t, u(1, 6), u) for _ in range(3)),
+                f + sum(0.04 / k * wave(t, k * u(0.8, 1.2), u) for k in range(1, 7)),
+            )
+            for f in (0.2, 0.29)
+        ],
+    ),
+    "a fork": (
+        1024,
+        True,
+        lambda t, u: [
+            (1, 0.2 + 0.05 * t),
+            (0.8 * gate(t, (at := u(0.3, 0.5)), 2), 0.21 + 0.05 * t + 0.5 * (t - at) ** 2),
+        ],
+    ),
+    "steps of 12 dB": (
+        1024,
+        True,
+        lambda t, u: [(0.25**k, 0.1 + 0.12 * k + 0.04 * wave(t, u(1, 2), u)) for k in range(3)],
+    ),
+    "Gaussian chirplets": (
+        256,
+        False,
+        lambda t, u: [
+            (gauss(t, at, 0.15), f + u(-0.5, 0.5) * (t - at)) for at, f in ((0.3, 0.1), (0.5, 0.3), (0.7, 0.12))
+        ],
+    ),
+    "logistic glides": (
+        8192,
+        False,
+        lambda t, u: [(1, sign * 0.15 * np.tanh((t - u(0.4, 0.6)) / u(0.03, 0.1))) for sign in (1, -1)],
+    ),
+}

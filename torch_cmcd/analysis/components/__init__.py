@@ -1,0 +1,1 @@
+"""How `separate` works. docs/architecture.md follows one record through these files."""

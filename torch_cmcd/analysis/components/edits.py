@@ -1,0 +1,150 @@
+"""Edits of parts, each a starting point for a fit: joined, cut, straightened, or with their tails exchanged."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .parts import SHORTEST, TURN, Part, distance, resolution, spliced, wrapped
+from .scene import Scene
+from .seeds import seated, sharpened, smoothed
+from .splines import stencil_of
+
+SIDEBAND = 0.05  # Cycles a sample: the fastest modulation that is sought.
+TOGETHER = 24  # Samples within which two ends may be one.
+DIP = 0.35  # A part may be two where its amplitude falls to this share of the peaks on both sides.
+
+
+def satellites(part: Part, parts: list[Part]) -> list[Part]:
+    """The weaker parts that run so near one that they could be the sidebands of its tremolo."""
+    aparts = [(other, distance(part, other)[1]) for other in parts if other.energy < 0.3 * part.energy]
+    return [other for other, apart in aparts if len(apart) > len(other) / 2 and apart.max() < SIDEBAND]
+
+
+def slips(part: Part) -> Iterator[list[Part]]:
+    """The part with a cycle more or less, wherever that would straighten its phase most."""
+    order, _, swing, _ = smoothness = part.smoothness[1]
+    stride = max(int(min(smoothness.reach, 0.7 / swing if swing else math.inf)), 1)
+    stencil, offers = stencil_of(order, swing * stride), []
+    if len(part) < (order + 4) * stride:
+        return
+    bends = np.convolve(part.phase[::stride], stencil, "valid")
+    for width in (4, 6, 9):
+        shape = np.convolve(TURN * _ramp(np.arange(-order, width + order + 1) / width), stencil, "valid")
+        match = np.correlate(bends, shape, "full")
+        at = int(abs(match).argmax())
+        offers.append((abs(match[at]) / (shape @ shape), -np.sign(match[at]), at - len(shape) + 1 + order, width))
+    share, sign, first, width = max(offers, key=lambda offer: -abs(math.log(offer[0] + 1e-12)))
+    if share > 0.4:
+        yield [
+            replace(
+                part, phase=part.phase + sign * TURN * _ramp((np.arange(len(part)) / stride - first) / width)
+            ).fresh()
+        ]
+
+
+def _ramp(x: np.ndarray) -> np.ndarray:
+    x = x.clip(0, 1)
+    return x - np.sin(TURN * x) / TURN
+
+
+def alignments(parts: list[Part], length: int) -> Iterator[tuple[list[Part], list[Part]]]:
+    """Parts whose ends nearly agree, with each other's or the record's, and the same with one end for all.
+
+    Where they cancel each other, none would gain by moving alone.
+    """
+    for opening in (True, False):
+        margins = {part: part.start if opening else length - part.stop for part in parts}
+        for outer in sorted({0, *margins.values()}):
+            near = [part for part in parts if 0 < margins[part] - outer <= TOGETHER]
+            if len(near) > (outer > 0):
+                more = [margins[part] - outer for part in near]
+                yield near, [p.continued(k * opening, k * (not opening)) for p, k in zip(near, more, strict=True)]
+
+
+def joins(head: Part, tail: Part, patience: float = 1.0) -> Iterator[list[Part]]:
+    """The two as one, if the second could be the first's sequel. ``patience`` scales what is taken to be in reach."""
+    gap, size = tail.start - head.stop, max(head.size, tail.size)
+    if (
+        tail.start <= head.start
+        or tail.stop <= head.stop
+        or gap > patience * max(2 * size, (len(head) + len(tail)) / 4)
+    ):
+        return
+    if gap < 0:
+        start, apart = distance(head, tail)
+        if apart.min() > patience * resolution(head, tail):
+            return
+        stop = start = start + int(apart.argmin())
+    else:
+        stop, start = head.stop, tail.start
+        ends = wrapped(np.array([head.frequency[-1], tail.frequency[0]]), head.real)
+        sweep = max(float(np.ptp(part.frequency)) / len(part) for part in (head, tail))
+        if abs(wrapped(np.diff(ends), False)[0]) > patience * (2 * resolution(head, tail) + 2 * sweep * gap):
+            return
+    for margin in (min(head.size, tail.size) // 8, size // 2):  # Ends are the least sure.
+        before, after = head.cut(0, stop - margin), tail.cut(start + margin, tail.stop)
+        if min(len(before), len(after)) >= SHORTEST // 2:
+            yield [spliced(before, after)]
+
+
+def meetings(first: Part, second: Part, width: float) -> list[tuple[int, int]]:
+    """The stretches in which two parts are too close to tell apart: ``width`` beats to each side of their nearest."""
+    start, apart = distance(first, second)
+    near = np.concatenate([[False], apart < resolution(first, second), [False]])
+    beats = np.cumsum(apart)
+    found: list[tuple[int, int]] = []
+    for opening, closing in np.flatnonzero(np.diff(near)).reshape(-1, 2):
+        run = apart[opening:closing]
+        padded = np.concatenate([[np.inf], run, [np.inf]])
+        lows = np.flatnonzero((run < padded[:-2]) & (run <= padded[2:]) & (run <= 2 * run.min() + run.max() / 4))
+        for nearest in opening + lows[np.argsort(run[lows])[:4]]:
+            low, high = np.searchsorted(beats, beats[nearest] + np.array([-width, width]))
+            if not any(a <= start + nearest <= b for a, b in found):
+                found.append((start + int(low), start + int(high)))
+    return found
+
+
+def exchanges(first: Part, second: Part, stop: int, start: int) -> Iterator[list[Part]]:
+    """The two with new bridges from ``stop`` to ``start``: each to the other's tail, and each to its own."""
+    heads = [part.cut(0, stop) for part in (first, second)]
+    tails = [part.cut(start, part.stop) for part in (first, second)]
+    whole = min(len(piece) for piece in heads + tails) >= SHORTEST
+    for ordered, allowance in ((tails[::-1], 10), (tails, 0.3)):
+        parts = []
+        for head, tail in zip(heads, ordered, strict=True):
+            pieces = [piece.fresh() for piece in (head, tail) if len(piece) >= SHORTEST]
+            parts += [spliced(*pieces)] if len(pieces) == 2 else pieces
+        # Most meetings are right as they are, and a far rougher bridge need not be fitted to see that.
+        if parts and (not whole or _bends(parts, stop, start) < allowance * _bends([first, second], stop, start)):
+            yield parts
+
+
+def _bends(parts: list[Part], start: int, stop: int) -> float:
+    times = np.linspace(1.5 * start - 0.5 * stop, 1.5 * stop - 0.5 * start, 13)
+    tracks = [np.interp(times - part.start, np.arange(len(part)), part.frequency) for part in parts]
+    return float(np.square(np.diff(tracks, 2)).sum())
+
+
+def cuts(part: Part) -> Iterator[list[Part]]:
+    """The part as two, if it has a deep dip; and with sudden ends, if they fade."""
+    height = abs(part.amplitude)
+    sides = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
+    depth = np.where(height < DIP * sides, sides - height, 0)[SHORTEST:-SHORTEST]
+    if depth.any():
+        at = part.start + SHORTEST + int(depth.argmax())
+        yield [sharpened(part.cut(0, at)), sharpened(part.cut(at, part.stop))]
+        margin = int(3 * max(part.smoothness[0].reach, part.size / 8))
+        head, tail = part.cut(0, at - margin), part.cut(at + margin, part.stop)
+        if min(len(head), len(tail)) >= SHORTEST:
+            yield [spliced(head, tail)]
+    if len(sudden := sharpened(part)) < len(part):
+        yield [sudden]
+
+
+def reseatings(scene: Scene, part: Part) -> Iterator[list[Part]]:
+    """The part from its own track, smoothed, which mends a slipped cycle."""
+    white = scene.without([part])
+    for size in (part.size, 2 * part.size):
+        yield [seated(part.start, smoothed(part.frequency, size), size, white, scene.noise)]

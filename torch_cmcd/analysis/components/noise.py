@@ -1,0 +1,192 @@
+"""The noise at every time and frequency, and the filter that makes it white."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy.linalg import solve_toeplitz
+from scipy.ndimage import median_filter, uniform_filter, uniform_filter1d
+
+from ..._engine.frames import Framing
+from .parts import Part, wrapped
+
+HOPS = 4  # In a frame.
+ORDER = 6  # Of the linear prediction that continues a record.
+CELL = 6.0  # So many neighbouring cells of these frames are as good as one independent cell.
+SURE = 3.0  # A level departs from the common one only by this many standard errors.
+CLIP = 3.5  # Cells with this many times the typical power may be signal.
+PATCH = 2.8  # Chance hardly ever makes the median of a patch this many times too loud.
+CLICK = 5  # Samples over which the power of a click is measured,
+LOUD = 6.0  # and the multiple of the mean above which it is one.
+QUIETEST = 1e-3  # No moment is trusted to be quieter than this share of the mean.
+
+
+class Spectra:
+    """Hann frames that suit a record's length, with the record continued smoothly past its ends."""
+
+    def __init__(self, noise: np.ndarray) -> None:
+        length, real = len(noise), not np.iscomplexobj(noise)
+        self.size = 2 ** round(math.log2(2 * length**0.6))
+        self.length, self.real, self.hop = length, real, self.size // HOPS
+        self.framing = Framing(length + 2 * self.size, self.size, self.hop, 0, -(-(length + self.size) // self.hop) + 1)
+        self.window = np.hanning(self.size + 1)[:-1] / (3 * self.size / 8) ** 0.5
+        self.times = np.arange(self.framing.count) * self.hop - self.size // 2
+        self.onward = _predictor(noise, self.size)
+
+    def analyse(self, samples: np.ndarray) -> np.ndarray:
+        # A cut through rumble would be a click.
+        before, after = self.onward.conj() @ samples[:ORDER], self.onward @ samples[: -ORDER - 1 : -1]
+        padded = np.concatenate([before[::-1], samples, after])
+        frames = self.framing.cut(torch.from_numpy(padded)).numpy() * self.window
+        return np.fft.rfft(frames) if self.real else np.fft.fft(frames)
+
+    def synthesise(self, spectra: np.ndarray) -> np.ndarray:
+        frames = (np.fft.irfft(spectra) if self.real else np.fft.ifft(spectra)) * (self.window * self.hop)
+        return self.framing.add(torch.from_numpy(frames)).numpy()[self.size : -self.size]
+
+    def power(self, samples: np.ndarray) -> np.ndarray:
+        """Frames that lie mostly past an end repeat the nearest that does not."""
+        inside = np.flatnonzero((self.times >= self.hop) & (self.times <= self.length - self.hop))
+        return abs(self.analyse(samples)[np.arange(len(self.times)).clip(inside[0], inside[-1])]) ** 2
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Gains under which the energy of a residual is its negative log likelihood."""
+
+    spectra: Spectra
+    in_cells: np.ndarray | None  # (frames, bins), or None if the noise is white.
+    in_time: np.ndarray
+
+    @property
+    def is_flat(self) -> bool:
+        return self.in_cells is None and not np.ptp(self.in_time)
+
+    def whiten(self, samples: np.ndarray) -> np.ndarray:
+        if self.in_cells is not None:
+            samples = self.spectra.synthesise(self.spectra.analyse(samples) * self.in_cells)
+        return samples * self.in_time
+
+    def along(self, part: Part) -> np.ndarray:
+        """What `whiten` multiplies a part by, as far as its frequency is well defined."""
+        if self.in_cells is None:
+            return self.in_time[part.span]
+        times, bins = self.spectra.times, self.in_cells.shape[1]
+        frames = np.flatnonzero((times > part.start - self.spectra.hop) & (times < part.stop + self.spectra.hop))
+        frequency = part.frequency[(times[frames] - part.start).clip(0, len(part) - 1)]
+        below, share = np.divmod(wrapped(frequency, part.real) * self.spectra.size, 1)
+        low, high = (self.in_cells[frames, (below.astype(int) + step) % bins] for step in (0, 1))
+        gain = np.interp(np.arange(part.start, part.stop), times[frames], low + share * (high - low))
+        return gain * self.in_time[part.span]
+
+    def louder(self, factor: float) -> "Noise":
+        return replace(self, in_time=self.in_time / factor**0.5)
+
+
+def measure(residual: np.ndarray, parts: Sequence[Part], dismissed: np.ndarray, floor: float) -> Noise:
+    """The noise in what some parts leave of a record, by medians, since that may hold more components.
+
+    What was ``dismissed`` counts in full, and the power is at least ``floor``.
+    """
+    spectra = Spectra(residual)
+    power = spectra.power(residual) + floor
+    spectrum, level = _factors(power, spectra)
+    cells = spectrum * _patches(power / spectrum / level[:, None], spectra.real)
+    if dismissed.any():
+        blurred = uniform_filter(spectra.power(dismissed), (2 * HOPS + 1, 3), mode=_modes(spectra.real))
+        cells = np.maximum(cells, 2 * blurred / level[:, None])
+    in_time = np.interp(np.arange(len(residual)), spectra.times, level**-0.5)
+    if np.ptp(cells) == 0:
+        noise = Noise(spectra, None, in_time * cells.flat[0] ** -0.5)
+    else:
+        noise = Noise(spectra, cells**-0.5, in_time)
+    noise = _with_clicks(noise, residual, parts)
+    numbers, freedom = len(residual) * (2 - spectra.real), sum(part.freedom for part in parts)
+    return noise.louder((1 + spectra.real) * numbers / max(numbers - freedom, numbers / 4))
+
+
+def white_noise(residual: np.ndarray, parts: Sequence[Part], floor: float) -> Noise:
+    """As if the noise were white and steady, and all that stands above its quietest quarter were signal."""
+    spectra = Spectra(residual)
+    power = float(np.quantile(spectra.power(residual), 0.25)) / -math.log(0.75) + floor
+    noise = Noise(spectra, None, np.full(len(residual), power**-0.5))
+    return _with_clicks(noise, residual, parts).louder(1 + spectra.real)
+
+
+def _with_clicks(noise: Noise, residual: np.ndarray, parts: Sequence[Part]) -> Noise:
+    burst = uniform_filter1d(abs(noise.whiten(residual)) ** 2, CLICK)
+    loud = burst > LOUD * np.maximum(median_filter(burst, 5 * CLICK), 1)
+    for end in (end for part in parts for end in (part.start, part.stop)):  # A misplaced end looks like a click.
+        loud[max(end - 3 * CLICK, 0) : end + 3 * CLICK] = False
+    return replace(noise, in_time=noise.in_time / np.where(loud, burst, 1) ** 0.5)
+
+
+def _predictor(noise: np.ndarray, count: int) -> np.ndarray:
+    """``(count, ORDER)``: the expected sequel of such noise, from its last samples, newest first."""
+    tapered = noise * np.hanning(len(noise))
+    lags = np.array([np.vdot(tapered[: len(noise) - lag], tapered[lag:]) for lag in range(ORDER + 1)])
+    lags[0] = lags[0] * (1 + 1e-10) + 1e-30
+    taps = solve_toeplitz(lags[:-1], lags[1:])
+    rows = np.concatenate([np.eye(ORDER)[::-1], np.zeros((count, ORDER), noise.dtype)])
+    for row in range(count):
+        rows[row + ORDER] = taps[::-1] @ rows[row : row + ORDER]
+    return rows[ORDER:]
+
+
+def _factors(power: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
+    """A spectrum and a level for each frame, whose product is like the power. Either is flat unless surely not."""
+    frames, bins = power.shape
+    level = np.ones(frames)
+    for _ in range(2):
+        spectrum, _ = _across_bins(_typical(power / level[:, None], 0), spectra)
+        ratio = np.exp(uniform_filter1d(np.log(_typical(power / spectrum, 1)), 3, mode="nearest"))
+        level = _steadied(np.maximum(ratio, QUIETEST * ratio.mean()), bins * (HOPS + 1) / CELL)
+        level /= level.mean()
+    ratio = power / level[:, None]
+    spectrum, width = _across_bins(_typical(ratio, 0), spectra)
+    spectrum = _steadied(spectrum, (width + 1) * spectra.length / spectra.hop / CELL)
+    return spectrum * _typical(ratio / spectrum, None), level
+
+
+def _typical(power: np.ndarray, axis: int | None) -> np.ndarray:
+    """The mean power of Gaussian noise, from the cells that are not far above the median."""
+    limit = CLIP * np.median(power, axis, keepdims=True) / math.log(2)
+    return np.mean(power, axis, where=power <= limit) / (1 - CLIP / math.expm1(CLIP))
+
+
+def _across_bins(spectrum: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
+    """A running median, which keeps slopes and steps but not lines and holes; and its widths, narrow for rumble."""
+    whole = np.concatenate([spectrum, spectrum[-2:0:-1]]) if spectra.real else spectrum
+    index = np.arange(len(spectrum))
+    reach = np.minimum(np.minimum(index, spectra.size - index) * 2 // 3, max(spectra.size // 64, 4))
+    result = spectrum.copy()
+    for half in np.unique(reach):
+        chosen = index[reach == half]
+        result[chosen] = np.median(whole[(chosen[:, None] + np.arange(-half, half + 1)) % spectra.size], 1)
+    return result, 2 * reach + 1
+
+
+def _steadied(levels: np.ndarray, counts: np.ndarray | float) -> np.ndarray:
+    """Levels that are means of so many independent cells each, or their common value if chance explains them."""
+    errors = 3 * (np.cbrt(levels / np.median(levels)) - 1) * np.sqrt(counts)  # Cube roots are nearly normal.
+    if np.mean(np.minimum(errors**2, SURE**2)) > SURE:
+        return levels
+    beyond = np.clip(errors - SURE - 0.5, 0, 1)
+    return np.median(levels) * (levels / np.median(levels)) ** beyond
+
+
+def _patches(power: np.ndarray, real: bool) -> np.ndarray:
+    """The factor by which patches of the plane are surely louder than a spectrum and a level explain."""
+    # Neighbours say much the same, so every other cell will do.
+    width = max(power.shape[1] * (1 + real) // 128, 3) * 2 + 1
+    middle = median_filter(power[::2, ::2], (5, width), mode="mirror" if real else "wrap") / math.log(2)
+    middle = np.log(middle).repeat(2, 0).repeat(2, 1)[: len(power), : power.shape[1]]
+    middle = np.exp(uniform_filter(middle, 5, mode=_modes(real)))
+    return 1 + (middle - 1) * np.clip(middle - PATCH, 0, 1)
+
+
+def _modes(real: bool) -> tuple[str, str]:
+    """How cells continue past the ends of time, and of frequency."""
+    return "nearest", "mirror" if real else "wrap"

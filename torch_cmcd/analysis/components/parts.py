@@ -1,0 +1,150 @@
+"""A component while it is being fitted, and the ways to cut and join such parts."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .splines import Smoothness, level_of
+
+TURN = 2 * math.pi
+SHORTEST = 12  # Samples. Anything shorter is a click.
+NEAR = 2.5  # Two parts meet if they come within this many bins of the shorter of their windows.
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """``amplitude * exp(i phase)`` from sample ``start`` on, or the real part of that."""
+
+    start: int
+    amplitude: np.ndarray
+    phase: np.ndarray
+    real: bool
+    size: int  # Of the window that found it.
+    smoothness: tuple[Smoothness, Smoothness]  # Of amplitude and phase.
+    cost: float = math.inf  # Of describing it, in nats.
+    identity: object = field(default_factory=object)  # Outlasts refits, so that a move is not tried twice.
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.stop)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        return self.amplitude * carrier(self.phase, self.real)
+
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        """In cycles a sample, and not wrapped."""
+        return np.gradient(self.phase, edge_order=2) / TURN
+
+    @cached_property
+    def energy(self) -> float:
+        return energy(self.samples)
+
+    @property
+    def freedom(self) -> float:
+        """About how many real numbers were fitted."""
+        return sum(each.order / 2 + len(self) / (math.pi * each.reach) for each in self.smoothness)
+
+    def cut(self, start: int, stop: int) -> "Part":
+        """What lies between two samples of the record."""
+        kept = slice(max(start - self.start, 0), max(stop - self.start, 0))
+        return replace(self, start=self.start + kept.start, amplitude=self.amplitude[kept], phase=self.phase[kept])
+
+    def continued(self, before: int, after: int) -> "Part":
+        """Longer by so many samples, at the amplitude and the chirp rate of each end."""
+        head, tail = _onward(self.phase[::-1], before, self.size)[::-1], _onward(self.phase, after, self.size)
+        amplitude = np.concatenate(
+            [np.full(before, self.amplitude[0]), self.amplitude, np.full(after, self.amplitude[-1])]
+        )
+        phase = np.concatenate([head, self.phase, tail])
+        return replace(self, start=self.start - before, amplitude=amplitude, phase=phase)
+
+    def fresh(self) -> "Part":
+        return replace(self, identity=object())
+
+
+def carrier(phase: np.ndarray, real: bool) -> np.ndarray:
+    return np.cos(phase) if real else phasor(phase)
+
+
+def phasor(phase: np.ndarray) -> np.ndarray:
+    result = np.empty(len(phase), complex)
+    result.real, result.imag = np.cos(phase), np.sin(phase)
+    return result
+
+
+def energy(samples: np.ndarray) -> float:
+    return float(np.vdot(samples, samples).real)
+
+
+def wrapped(frequency: np.ndarray, real: bool) -> np.ndarray:
+    """As sampling shows it: from -1/2 to 1/2, or from 0 to 1/2 for a real signal."""
+    inside = frequency - np.floor(frequency + 0.5)
+    return abs(inside) if real else inside
+
+
+def first_smoothness(size: int) -> tuple[Smoothness, Smoothness]:
+    """About as fine as a window of this size can see."""
+    return Smoothness(2, level_of(size / 2)), Smoothness(3, level_of(size / 4))
+
+
+def distance(first: Part, second: Part) -> tuple[int, np.ndarray]:
+    """The first sample that two parts share, and how far apart their frequencies are from there on."""
+    start = max(first.start, second.start)
+    count = max(min(first.stop, second.stop) - start, 0)
+    one, other = (wrapped(part.frequency[start - part.start :][:count], part.real) for part in (first, second))
+    return start, abs(wrapped(one - other, False))
+
+
+def resolution(first: Part, second: Part) -> float:
+    """The difference of frequency below which two parts compete for the same samples."""
+    reach = min(smoothness.reach for part in (first, second) for smoothness in part.smoothness)
+    return max(NEAR / min(first.size, second.size), 2 / (TURN * reach))
+
+
+def meet(first: Part, second: Part) -> bool:
+    return bool((distance(first, second)[1] < resolution(first, second)).any())
+
+
+def spliced(head: Part, tail: Part) -> Part:
+    """One part that follows ``head``, bridges the gap after it by a polynomial through both, and follows ``tail``."""
+    gap, leaving, arriving, phase = tail.start - head.stop, head.frequency[-1], tail.frequency[0], tail.phase
+    if head.real and abs(math.remainder(arriving + leaving, 1)) < abs(math.remainder(arriving - leaving, 1)):
+        phase, arriving = -phase, -arriving
+    sign = 1 if head.amplitude[-1] * tail.amplitude[0] >= 0 else -1
+    phase = phase + TURN * round(leaving - arriving) * np.arange(len(tail)) + (sign < 0) * math.pi
+
+    flank = max(gap, SHORTEST)
+    before, after = head.phase[-flank:], phase[:flank]
+    time = np.arange(-len(before), gap + len(after)) - (gap - 1) / 2
+    basis = np.vander(time / abs(time).max(), 6 if min(len(head), len(tail)) >= flank else 4)
+    known = np.delete(basis, slice(len(before), len(before) + gap), 0)
+    later, values = np.arange(len(known)) >= len(before), np.concatenate([before, after])
+    slip = TURN * round(np.linalg.lstsq(np.column_stack([known, later]), values)[0][-1] / TURN)
+    bridge = basis[len(before) - 1 :][: gap + 2] @ np.linalg.lstsq(known, values - slip * later)[0]
+    bridge += np.linspace(before[-1] - bridge[0], after[0] - slip - bridge[-1], gap + 2)
+
+    ramp = np.linspace(head.amplitude[-1], sign * tail.amplitude[0], gap + 2)
+    amplitude = np.concatenate([head.amplitude, ramp[1:-1], sign * tail.amplitude])
+    phase, model = (
+        np.concatenate([head.phase, bridge[1:-1], phase - slip]),
+        max(head, tail, key=lambda part: part.energy),
+    )
+    return Part(head.start, amplitude, phase, head.real, model.size, model.smoothness)
+
+
+def _onward(phase: np.ndarray, count: int, size: int) -> np.ndarray:
+    lag = max(min(size // 8, len(phase) // 3), 1)
+    bend = (phase[-1] - 2 * phase[-1 - lag] + phase[-1 - 2 * lag]) / lag**2
+    steps = np.arange(1, count + 1)
+    return phase[-1] + (phase[-1] - phase[-2]) * steps + bend * steps * (steps + 1) / 2

@@ -1,0 +1,115 @@
+"""The search for the parts that explain one stretch of a record at the least cost."""
+
+import math
+from collections.abc import Hashable
+from copy import copy
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from .audit import as_noise, audit
+from .moves import moves
+from .peeling import explanations, thrift
+from .scene import BRIEF, Scene, Trial, best
+
+ROUNDS, LONG_ROUNDS = 8, 5
+COOLING = 6.0  # The least factor by which the overstatement of the noise falls in a round.
+SCANS = 6  # So many components at the same time can be added in a round.
+LENIENT = 0.5  # The share of its cost that a new part must earn against any noise, since moves will better it.
+BETTER = 1.0  # Nats that a move must gain.
+# The work, as `Scene.work` counts it, after which moves are given up: in a short stretch, and in a long one. A busy
+# recording would never run out of slight gains. A gain of a good share of the parts' cost starts the count again.
+PATIENCE, LONG_PATIENCE, GOOD_SHARE, RESTARTS = 4_000_000, 800_000, 0.2, 6
+
+
+class Search:
+    def __init__(self, samples: np.ndarray) -> None:
+        self.scene = Scene(samples)
+        self._tried: set[Hashable] = set()
+        self._doubts = 2  # How often the map of the noise may be doubted in vain.
+
+    def run(self) -> None:
+        """Add parts and rearrange them in turn, strongest first, until neither gains."""
+        heat, was_idle = math.inf, True
+        for number in range(LONG_ROUNDS if self.scene.is_long else ROUNDS):
+            before, heat = heat, self.scene.listen(heat / COOLING)
+            if heat == 1 < before:
+                self._tried.clear()
+            self.scene.refit(BRIEF)
+            rival = copy(self.scene)
+            added = _add(self.scene, self._sizes(number))
+            if (number == 0 or not added) and self._outdone_by(rival):
+                added, heat = True, math.inf
+            if added:
+                audit(self.scene, LENIENT)
+            changed = self.rearrange(thorough=heat < 2)
+            if self.scene.is_long:
+                done, was_idle = was_idle and not added, not added
+            else:
+                done = not (added or changed) and (before == 1 or (heat == 1 and not self.scene.parts))
+            if done:
+                break
+
+    def _sizes(self, number: int) -> list[int]:
+        """The windows of a round. In a long stretch they take turns."""
+        return self.scene.sizes[number % 2 :: 2] if self.scene.is_long and number else self.scene.sizes
+
+    def _outdone_by(self, rival: Scene) -> bool:
+        """Try the scene before the last addition, in white noise, and take it if that does better.
+
+        In a short record, components that are low or many look like coloured noise until they are fitted.
+        """
+        if rival.noise.is_flat or rival.is_long or self._doubts == 0:
+            return False
+        rival.listen(math.inf, flat=True)
+        if _add(rival, rival.sizes):
+            own, other = (as_noise(s.residual, s.floor) + sum(p.cost for p in s.parts) for s in (self.scene, rival))
+            if other < own:
+                self.scene = rival
+                return True
+        self._doubts -= 1
+        return False
+
+    def rearrange(self, *, thorough: bool = True, counts: range = range(10**9)) -> bool:
+        """Make moves that leave one of these ``counts`` of parts, until none gains. Return whether much changed."""
+        scene, changed, patience = self.scene, False, LONG_PATIENCE if self.scene.is_long else PATIENCE
+        limit, last = scene.work + patience, scene.work + RESTARTS * patience
+        while True:
+            for move in moves(scene, thorough):
+                key = move.name, frozenset(part.identity for part in move.old)
+                if scene.work > limit and move.offers != [[]]:
+                    return changed
+                if key in self._tried:
+                    continue
+                self._tried.add(key)
+                others = len(scene.parts) - len(move.old)
+                trial = best(
+                    scene.trial(move.old, new, move.plan) for new in move.offers if others + len(new) in counts
+                )
+                if trial and trial.gain > BETTER:
+                    if trial.gain > GOOD_SHARE * sum(part.cost for part in move.old):
+                        limit = min(scene.work + patience, last)
+                    changed |= self._accept(trial)
+                    break
+            else:
+                return changed
+
+    def _accept(self, trial: Trial) -> bool:
+        """A slight gain comes of more steps and not of a new idea, so the parts count as the same ones."""
+        slight = len(trial.new) == len(trial.old) and trial.gain < 10 + 0.05 * sum(part.cost for part in trial.old)
+        if slight:
+            pairs = zip(trial.new, trial.old, strict=True)
+            trial = trial._replace(new=[replace(new, identity=old.identity, size=old.size) for new, old in pairs])
+        self.scene.accept(trial)
+        return not slight
+
+
+def _add(scene: Scene, sizes: list[int]) -> bool:
+    found = explanations(scene, [], sizes, slice(0, len(scene)), SCANS)
+    trials = (scene.trial([], new, BRIEF, hopeful=True, bound=True) for new in islice(found, 1 if scene.is_long else 2))
+    trial = max(trials, key=lambda trial: thrift(trial.gain, trial.new, scene), default=None)
+    if not trial or trial.gain <= 0:
+        return False
+    scene.accept(trial)
+    return True

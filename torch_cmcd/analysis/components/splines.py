@@ -1,0 +1,250 @@
+"""Penalised splines whose smoothness is chosen by the evidence. Costs are negative log probabilities, in nats."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+TAPS = 6  # Quintic B-splines: their error at the knots' spacing is below -100 dB.
+FEWEST_PIECES = 4
+STIFFEST = 1e10  # The most that the penalty may outweigh the data by, which leaves five digits.
+SWING_COST = 4.0  # With the log of its radians over the curve: for saying that there is one, and its rate.
+PROFILE_COST = 0.5  # For each level that a profile rises or falls.
+SLIGHT = 0.05  # A change of smoothness must gain this much.
+
+_ROWS, _COLUMNS = np.triu_indices(TAPS)
+
+
+class Smoothness(NamedTuple):
+    """The derivative that is penalised, and the `reach` in half octaves.
+
+    With a ``swing`` w, in radians a sample, two of the derivatives D give way to ``D^2 + w^2``. A sinusoid of that rate
+    is then free, as a polynomial is: vibrato, tremolo, or a rotor's Doppler shift. ``profile`` adds to the level, at
+    evenly spaced points from end to end.
+    """
+
+    order: int
+    level: int
+    swing: float = 0.0
+    profile: tuple[float, ...] = ()
+
+    @property
+    def reach(self) -> float:
+        """The smoother passes up to ``1 / reach`` radians a sample."""
+        return 2 ** (self.level / 2)
+
+
+def level_of(reach: float) -> int:
+    return round(2 * math.log2(reach))
+
+
+@cache
+def _basis(spacing: int) -> tuple[np.ndarray, np.ndarray]:
+    """The B-splines over one piece, ``(spacing, TAPS)``, and their products in pairs."""
+    element = BSpline.basis_element(np.arange(TAPS + 1))
+    basis = element((np.arange(spacing)[:, None] + 0.5) / spacing + np.arange(TAPS)[::-1])
+    return basis, basis[:, _ROWS] * basis[:, _COLUMNS]
+
+
+@lru_cache(256)
+def stencil_of(order: int, angle: float) -> np.ndarray:
+    """Differences of this order, which also vanish on a sinusoid that turns by ``angle`` from knot to knot."""
+    if angle:
+        return np.convolve(stencil_of(order - 2, 0.0), [1, -2 * math.cos(angle), 1])
+    return np.array([(-1.0) ** k * math.comb(order, k) for k in range(order + 1)])
+
+
+def _penalty(stencil: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted square of the differences, as LAPACK's lower band."""
+    band = np.zeros((TAPS, len(weights) + len(stencil) - 1), order="F")
+    for lag in range(len(stencil)):
+        band[lag, : band.shape[1] - lag] = np.convolve(weights, stencil[lag:] * stencil[: len(stencil) - lag])
+    return band
+
+
+@lru_cache(256)
+def _even_penalty(order: int, angle: float, count: int) -> np.ndarray:
+    return _penalty(stencil_of(order, angle), np.ones(count - order))
+
+
+class Knots:
+    """Evenly spaced B-splines over ``length`` samples."""
+
+    def __init__(self, length: int, spacing: int) -> None:
+        self.length, self.spacing, self.pieces = length, spacing, -(-length // spacing)
+        self.count = self.pieces + TAPS - 1
+        self.basis, self.products = _basis(spacing)
+        self.taps = np.arange(self.pieces)[:, None] + np.arange(TAPS)
+
+    def evaluate(self, coefficients: np.ndarray) -> np.ndarray:
+        return (coefficients[self.taps] @ self.basis.T).ravel()[: self.length]
+
+    def project(self, values: np.ndarray) -> np.ndarray:
+        """The adjoint of `evaluate`."""
+        return np.bincount(self.taps.ravel(), (self._in_pieces(values) @ self.basis).ravel())
+
+    def gram(self, weights: np.ndarray) -> np.ndarray:
+        """The weighted products of the B-splines, as LAPACK's lower band."""
+        cells = self.taps[:, _ROWS] * TAPS + (_COLUMNS - _ROWS)
+        sums = np.bincount(cells.ravel(), (self._in_pieces(weights) @ self.products).ravel(), self.count * TAPS)
+        return sums.reshape(-1, TAPS).T
+
+    def places(self, order: int) -> np.ndarray:
+        """Where the differences of this order lie, from 0 to 1."""
+        return (np.arange(self.count - order) + (order + 2 - TAPS) / 2) * self.spacing / self.length
+
+    def _in_pieces(self, values: np.ndarray) -> np.ndarray:
+        padded = np.zeros(self.pieces * self.spacing)
+        padded[: self.length] = values
+        return padded.reshape(self.pieces, self.spacing)
+
+
+@dataclass
+class Curve:
+    """A fitted spline, with what a further step needs."""
+
+    values: np.ndarray
+    smoothness: Smoothness
+    knots: Knots
+    stencil: np.ndarray
+    stiffness: np.ndarray | float  # Of each difference.
+    factor: np.ndarray
+    differences: np.ndarray  # Of the coefficients, at the penalised order.
+    volume: float  # The log of how much the data narrow the prior.
+
+    @property
+    def cost(self) -> float:
+        """What it takes to describe the curve."""
+        return self.volume + float(self.differences @ (self.stiffness * self.differences)) / 2
+
+    def differenced(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.convolve(coefficients, self.stencil, "valid")
+
+    def restoring(self, differences: np.ndarray) -> np.ndarray:
+        """The gradient of the penalty in the coefficients."""
+        return np.correlate(self.stiffness * differences, self.stencil, "full")
+
+    def solve(self, gradient: np.ndarray) -> np.ndarray:
+        return dpbtrs(self.factor, gradient, lower=1)[0]
+
+
+class Smoother:
+    """Finds the curve ``current + d`` of least ``sum(weight d^2 / 2 - pull d)`` plus its own cost.
+
+    ``spread(j, span)`` is the prior's deviation of the j-th derivative, for a curve that turns within ``span``.
+    """
+
+    def __init__(
+        self,
+        current: np.ndarray,
+        weight: np.ndarray,
+        pull: np.ndarray,
+        spread: Callable[[int, float], float],
+        finest: float,
+    ) -> None:
+        self.current, self.pull, self.spread = current, pull, spread
+        self.finest = level_of(finest)
+        self.mean_weight = float(weight.mean()) + 1e-12
+        self.weight = weight + 1e-6 * self.mean_weight  # Keeps the equations solvable where the data say nothing.
+        self.target = self.weight * current + pull
+        self._equations: dict[int, tuple[Knots, np.ndarray, np.ndarray]] = {}
+        self._fits: dict[Smoothness, tuple[float, Curve]] = {}
+
+    def curve(self, smoothness: Smoothness) -> Curve:
+        return self._fit(smoothness)[1]
+
+    def total(self, smoothness: Smoothness) -> float:
+        """The cost of the curve, and the change in that of the data."""
+        return self._fit(smoothness)[0]
+
+    def best(self, start: Smoothness, orders: range, *, widely: bool = False) -> Smoothness:
+        """The best smoothness downhill from ``start``. ``widely`` also looks past rises, at every octave."""
+        here = start
+        if widely:
+            ladder = [Smoothness(orders[-2], level) for level in range(self.finest, level_of(len(self.current)), 2)]
+            here = min([here, *ladder], key=self.total)
+        here = self._downhill(here)
+        for change in (1, -1):
+            origin = here
+            while here.order + change in orders:
+                if not self._better(there := self._downhill(here._replace(order=here.order + change)), here):
+                    break
+                here = there
+            if here != origin:
+                break
+        return here
+
+    def tuned(self, here: Smoothness) -> Smoothness:
+        """With its swing moved to the bottom of a parabola through the costs nearby."""
+        cycle = 2 * math.pi / len(self.current)
+        for _ in range(4):
+            low, middle, high = (self.total(here._replace(swing=here.swing + k * cycle / 200)) for k in (-1, 0, 1))
+            shift = (low - high) / max(2 * (low + high - 2 * middle), abs(low - high) / 40, 1e-12) * cycle / 200
+            there = here._replace(swing=max(here.swing + shift, cycle / 2))
+            if not self._better(there, here):
+                break
+            here = there
+        return here
+
+    def _downhill(self, here: Smoothness) -> Smoothness:
+        here = self.allowed(here)
+        for change in (1, -1):
+            origin = here
+            while self._better(there := self.allowed(here._replace(level=here.level + change)), here):
+                here = there
+            if here != origin:
+                break
+        return here
+
+    def _better(self, there: Smoothness, here: Smoothness) -> bool:
+        return self.total(there) < self.total(here) - SLIGHT
+
+    def allowed(self, smoothness: Smoothness) -> Smoothness:
+        widest = self._widest_spacing(smoothness.swing) * min(STIFFEST ** (0.5 / smoothness.order), 64)
+        finest = level_of(0.5 / smoothness.swing) if smoothness.swing else self.finest
+        return smoothness._replace(level=min(max(smoothness.level, finest, 0), level_of(widest)))
+
+    def _widest_spacing(self, swing: float) -> int:
+        return 2 ** max(int(math.log2(len(self.current) / max(FEWEST_PIECES, swing * len(self.current)))), 0)
+
+    def _fit(self, smoothness: Smoothness) -> tuple[float, Curve]:
+        smoothness = self.allowed(smoothness)
+        if smoothness in self._fits:
+            return self._fits[smoothness]
+        (order, level, swing, profile), reach, length = smoothness, smoothness.reach, len(self.current)
+        spacing = min(2 ** (level // 2), self._widest_spacing(swing))
+        if spacing not in self._equations:
+            knots = Knots(length, spacing)
+            self._equations[spacing] = knots, knots.gram(self.weight), knots.project(self.target)
+        knots, gram, target = self._equations[spacing]
+        stiffness = self.mean_weight * spacing * (reach / spacing) ** (2 * order)
+        stencil, count = stencil_of(order, swing * spacing), knots.count - order
+        if profile:
+            extra = np.interp(knots.places(order), np.linspace(0, 1, len(profile)), profile)
+            stiffness = np.minimum(stiffness * 2 ** (order * extra), self.mean_weight * spacing * STIFFEST)
+            normal, volume = gram + _penalty(stencil, stiffness), -float(np.log(stiffness).sum()) / 2
+            volume += PROFILE_COST * (4 + float(abs(np.diff(profile)).sum()))
+        else:
+            normal = gram + stiffness * _even_penalty(order, swing * spacing, knots.count)
+            volume = -count / 2 * math.log(stiffness)
+        factor, failed = dpbtrf(normal, lower=1)
+        if failed:  # Rounding, where the weights all but vanish over a long stretch.
+            factor, _ = dpbtrf(normal + np.eye(TAPS, 1) * 1e-12 * normal[0].max(), lower=1)
+        coefficients = dpbtrs(factor, target, lower=1)[0]
+
+        spans = [length / 3] * (order - 2) + [1 / swing] * 2 if swing else [min(length / 3, 3 * reach)] * order
+        volume += float(np.log(factor[0]).sum())
+        volume += sum(math.log(self.spread(j, span) * spacing**j) for j, span in enumerate(spans))
+        volume = max(volume, 0) + (math.log(swing * length) + SWING_COST if swing else 0)
+        values, differences = knots.evaluate(coefficients), np.convolve(coefficients, stencil, "valid")
+        curve, change = (
+            Curve(values, smoothness, knots, stencil, stiffness, factor, differences, volume),
+            values - self.current,
+        )
+        self._fits[smoothness] = curve.cost + float(change @ (self.weight * change / 2 - self.pull)), curve
+        return self._fits[smoothness]
