@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ..denoising import BlindDenoiser
-from ..io.base import ReadOptions
+from ..io.base import ReadOptions, SignalFile
 from ..io.filters import load_filter
 from ..io.folders import recording_of, sort_out, visible_files
 from ..io.formats import format_of
@@ -40,6 +40,17 @@ def companion_options(path: Path, args: Namespace, inputs: list[Path]) -> ReadOp
     if format_of(path.suffix) is None or any(path.suffix == other.suffix for other in inputs):
         return options
     return replace(options, format=None, axis=None)
+
+
+def excerpt(source: SignalFile, rate: float, channel: int, args: Namespace) -> tuple[int, int]:
+    """The samples between --start and --stop, of a channel that must exist."""
+    if channel >= source.channels:
+        raise ValueError(f"there is no channel {channel}: it has {source.channels}, counted from 0")
+    first = round(args.start * rate)
+    last = min(round(args.stop * rate), source.length) if args.stop else source.length
+    if first >= last:
+        raise ValueError(f"nothing lies between --start and --stop: the signal runs from 0 to {source.length / rate:g}")
+    return first, last
 
 
 def find_inputs(args: Namespace, exclude: Path | None = None) -> list[tuple[Path, Path]]:

@@ -53,6 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("train", "train a filter from a config file")
     _evaluate(add("evaluate", "add noise to clean files and tabulate each method's gain"))
     _plot(add("plot", "draw a signal in time and frequency, or the kernel of a saved filter"))
+    _separate(add("separate", "split a signal into its components, and write their samples and frequency tracks"))
     return parser
 
 
@@ -96,10 +97,26 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     kind("--kernel", choices=("wigner", "choi-williams", "born-jordan"), help="(default: one that suits the length)")
     kind("--sharpen", choices=("reassigned", "synchrosqueezed"), help="draw this sharpened spectrogram instead")
     add("--channel", type=_INDEX, default=0, metavar="N", help="the channel to draw, from 0 (default: 0)")
-    add("--start", type=_NOT_NEGATIVE, default=0.0, metavar="T", help="in seconds, or samples if there is no rate")
-    add("--stop", type=_POSITIVE, metavar="T", help="likewise (default: the end)")
+    _excerpt(parser)
     add("--max-frequency", type=_POSITIVE, metavar="F", help="in hertz, or cycles a sample if there is no rate")
     _reading(parser)
+
+
+def _separate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="a signal file")
+    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the components, tables and picture")
+    _overwrite(parser)
+    add("--count", type=_COUNT, metavar="N", help="how many components (default: all that stand out from the noise)")
+    add("--channel", type=_INDEX, metavar="N", help="the channel to separate, from 0 (default: 0)")
+    _excerpt(parser)
+    _reading(parser)
+
+
+def _excerpt(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--start", type=_NOT_NEGATIVE, default=0.0, metavar="T", help="in seconds, or samples if there is no rate")
+    add("--stop", type=_POSITIVE, metavar="T", help="likewise (default: the end)")
 
 
 def _overwrite(parser: argparse.ArgumentParser) -> None:

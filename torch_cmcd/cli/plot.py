@@ -15,7 +15,7 @@ from ..io.filters import load_filter
 from ..io.signals import open_signal
 from ..nn import CMCDFilter
 from ..plot.overview import Overview, overview
-from .arguments import companion_options, read_options
+from .arguments import companion_options, excerpt, read_options
 
 _KERNELS = {"wigner": kernels.Wigner, "choi-williams": kernels.ChoiWilliams, "born-jordan": kernels.BornJordan}
 
@@ -74,12 +74,7 @@ def _picture(path: Path, options: ReadOptions, rate: float | None, args: Namespa
 
 
 def _excerpt(source: SignalFile, rate: float, args: Namespace) -> Overview:
-    if args.channel >= source.channels:
-        raise ValueError(f"there is no channel {args.channel}: it has {source.channels}, counted from 0")
-    first = round(args.start * rate)
-    last = min(round(args.stop * rate), source.length) if args.stop else source.length
-    if first >= last:
-        raise ValueError(f"nothing lies between --start and --stop: the signal runs from 0 to {source.length / rate:g}")
+    first, last = excerpt(source, rate, args.channel, args)
 
     def read(start: int, stop: int) -> torch.Tensor:
         return torch.from_numpy(source.read(first + start, first + stop)[args.channel])

@@ -1,0 +1,109 @@
+"""`torch-cmcd separate`."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+import soundfile
+
+from torch_cmcd import io
+
+TIME = np.arange(1000) / 8000
+SWEEP = 0.4 * np.exp(2j * np.pi * (1000 * TIME + 4000 * TIME**2))  # From 1,000 to 2,000 Hz.
+BEEP = 0.3 * np.exp(2j * np.pi * 3000 * TIME) * (TIME >= 0.05) * (TIME < 0.1)
+HISS = 0.01 * np.random.default_rng(0).normal(size=(1000, 2)) @ [1, 1j]
+
+
+def table(path, delimiter=","):
+    return list(csv.DictReader(Path(path).read_text().splitlines(), delimiter=delimiter))
+
+
+def names(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def test_audio_gives_sounds_tracks_and_selections_in_the_files_own_time(command):
+    soundfile.write("in.flac", np.stack([HISS.imag, (SWEEP + BEEP + HISS).real], 1), 8000)
+    result = command("separate in.flac --channel 1 --start 0.025 -o out")
+    assert result.lines == ["in.flac: 2 component(s), written to out"]
+    assert names("out") == [
+        "component-1.wav",
+        "component-2.wav",
+        "components.csv",
+        "selections.txt",
+        "tracks.csv",
+        "tracks.png",
+    ]
+    assert Path("out/tracks.png").read_bytes().startswith(b"\x89PNG")
+
+    for row, wave in zip(table("out/components.csv"), (SWEEP, BEEP), strict=True):
+        samples, rate = soundfile.read(f"out/{row['file']}")
+        assert rate == 8000
+        np.testing.assert_allclose(
+            samples[2:-2], wave.real[int(row["first_sample"]) :][2 : len(samples) - 2], atol=0.01
+        )
+
+    rows = [row for row in table("out/tracks.csv") if row["component"] == "1"]
+    times, frequency, amplitude = (
+        np.array([float(row[key]) for row in rows]) for key in ("time_s", "frequency_hz", "amplitude")
+    )
+    assert (times[0], times[-1]) == (0.025, TIME[-1])
+    np.testing.assert_allclose(frequency, 1000 + 8000 * times, atol=1)
+    np.testing.assert_allclose(amplitude, 0.4, atol=0.01)
+
+    sweep, beep = table("out/selections.txt", "\t")
+    assert (beep["Selection"], beep["Channel"], beep["Annotation"]) == ("2", "2", "component-2")
+    assert [float(beep[f"{end} Time (s)"]) for end in ("Begin", "End")] == pytest.approx([0.05, 0.1], abs=3e-4)
+    assert [float(sweep[f"{end} Freq (Hz)"]) for end in ("Low", "High")] == pytest.approx([1200, 2000], abs=15)
+
+
+def test_iq_gives_valid_sigmf_annotations(command):
+    (BEEP.conj() + HISS).astype("c8").tofile("in.cf32")
+    assert command("separate in.cf32 --sample-rate 8000 -o out").status == 0
+    recording = sigmf.fromfile("out/annotated.sigmf-meta")
+    recording.validate()
+    (note,) = recording.get_annotations()
+    assert (note["core:sample_start"], note["core:sample_count"]) == (400, 400)
+    assert -3030 < note["core:freq_lower_edge"] < -3000 < note["core:freq_upper_edge"] < -2970
+    samples, rate = io.read("out/component-1.sigmf-meta")
+    assert rate == 8000
+    np.testing.assert_allclose(samples[0], BEEP.conj()[400:800], atol=0.01)
+
+
+def test_earlier_results_go_only_with_overwrite_and_then_all_of_them(command):
+    np.save("in.npy", np.stack([(SWEEP + BEEP + HISS).real] * 2))
+    Path("out").mkdir()
+    for name in ("component-07.npy", "selections.txt", "notes.txt"):
+        Path("out", name).write_text("old")
+    refused = command("separate in.npy -o out")
+    assert (refused.status, names("out")) == (1, ["component-07.npy", "notes.txt", "selections.txt"])
+    assert "pass --overwrite" in refused.lines[0]
+
+    result = command("separate in.npy -o out --count 1 --overwrite")
+    assert "only channel 0 of 2" in result.lines[0]
+    assert "no sample rate" in result.lines[1]
+    assert names("out") == ["component-1.npy", "components.csv", "notes.txt", "tracks.csv", "tracks.png"]
+    last = table("out/tracks.csv")[-1]
+    assert (float(last["time_samples"]), float(last["frequency_cycles_per_sample"])) == pytest.approx(
+        (999, 0.25), abs=1e-3
+    )
+    assert "would replace the input" in command("separate out/component-1.npy -o out --overwrite").lines[0]
+
+
+def test_noise_gives_empty_tables(command):
+    soundfile.write("in.wav", HISS.real, 8000)
+    assert command("separate in.wav -o out").status == 0
+    assert table("out/components.csv") == table("out/selections.txt") == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("-o in.wav", "give a folder"), ("-o out --channel 1", "no channel 1"), ("-o out --stop 0.001", "too short")],
+)
+def test_refusals_leave_nothing(command, flags, message):
+    soundfile.write("in.wav", HISS.real, 8000)
+    result = command(f"separate in.wav {flags}")
+    assert (result.status, names(".")) == (1, ["in.wav"])
+    assert message in result.lines[0]

@@ -1,0 +1,124 @@
+"""`torch-cmcd separate`."""
+
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..analysis.separation import separate
+from ..io.atomic import atomic_output, check_output
+from ..io.audio.libsndfile import AUDIO_FORMATS
+from ..io.base import ReadOptions, SignalFile
+from ..io.blocks import spans
+from ..io.radio.sigmf import META, Annotation, write_sigmf
+from ..io.selections import Track, write_raven, write_summary, write_tracks
+from ..io.signals import open_signal, write_signal
+from ..plot.tracks import draw_tracks
+from .arguments import excerpt, read_options
+from .messages import say
+
+SUMMARY, TRACKS, RAVEN, ANNOTATED, PICTURE = "components.csv", "tracks.csv", "selections.txt", "annotated", "tracks.png"
+_RECORDINGS = re.compile(rf"(component-\d+\.(wav|npy)|(component-\d+|{ANNOTATED})\.sigmf-(meta|data))")
+
+
+class _Samples(SignalFile):
+    """One channel in memory, as the writers take it."""
+
+    def __init__(self, samples: np.ndarray, rate: float | None) -> None:
+        super().__init__(Path(), ReadOptions(format="memory", sample_rate=rate), ExitStack())
+        self.samples, self.length, self.stored_channels = samples[None], len(samples), 1
+
+    def read_stored(self, start: int, stop: int) -> np.ndarray:
+        return self.samples[:, start:stop]
+
+    def write_stored(self, path: Path, blocks: Iterable[np.ndarray]) -> None:
+        raise ValueError("samples in memory have no format of their own")
+
+
+def run(args: Namespace) -> int:
+    folder: Path = args.output
+    earlier = _earlier_results(folder, args.input, args.overwrite)
+    with ExitStack() as resources:
+        try:
+            source = resources.enter_context(open_signal(args.input, read_options(args)))
+            rate, channel = source.sample_rate, args.channel or 0
+            first, last = excerpt(source, rate or 1, channel, args)
+            if args.channel is None and source.channels > 1:
+                warnings.warn(f"only channel 0 of {source.channels} is separated: choose with --channel", stacklevel=1)
+            blocks = (source.read(first + start, first + stop)[channel].copy() for start, stop in spans(last - first))
+            samples = np.concatenate(list(blocks))
+            components = separate(samples, args.count, progress=sys.stderr.isatty())
+        except ValueError as error:
+            raise ValueError(f"{args.input}: {error}") from error
+
+        for path in earlier:  # Or the components of two runs would mix.
+            path.unlink()
+        suffix, digits, tracks = _suffix(source), len(str(len(components))), []
+        for number, component in enumerate(components, 1):
+            name = f"component-{number:0{digits}}{suffix}"
+            write_signal(folder / name, [component.samples[None]], _Samples(component.samples, rate), overwrite=False)
+            tracks.append(Track(name, first + component.start, component.frequency.astype(float), component.amplitude))
+        _write_tables(folder, tracks, source, channel)
+    _draw(folder / PICTURE, samples, first, tracks, rate, args.input.name)
+    units = "" if rate else "; it has no sample rate, so times are in samples and frequencies in cycles a sample"
+    say(f"{args.input}: {len(tracks)} component(s), written to {folder}{units}")
+    return 0
+
+
+def _earlier_results(folder: Path, source: Path, overwrite: bool) -> list[Path]:
+    """The files of another run in the folder, which may go. It refuses before any work is done."""
+    if blocker := next((path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()), None):
+        raise ValueError(f"{blocker} is a file: give a folder as the output")
+    names = SUMMARY, TRACKS, RAVEN, PICTURE
+    found = [path for path in sorted(folder.glob("*")) if path.name in names or _RECORDINGS.fullmatch(path.name)]
+    for path in found:
+        if path.resolve() == source.resolve():
+            raise ValueError(f"the results would replace the input {source}: choose another folder")
+    for path in found:
+        check_output(path, overwrite=overwrite)
+    return found
+
+
+def _suffix(source: SignalFile) -> str:
+    """Of the components' files."""
+    if source.is_complex:
+        return META
+    return ".wav" if source.options.format in (*AUDIO_FORMATS, "m4a") else ".npy"
+
+
+def _write_tables(folder: Path, tracks: Sequence[Track], source: SignalFile, channel: int) -> None:
+    rate = source.sample_rate
+    for name, write in ((SUMMARY, write_summary), (TRACKS, write_tracks)):
+        with atomic_output(folder / name, overwrite=False) as partial:
+            write(partial, tracks, rate)
+    if source.is_complex:
+        annotations = [
+            Annotation(
+                track.start,
+                track.stop - track.start,
+                Path(track.file).stem,
+                (track.band[0] * rate, track.band[1] * rate) if rate else None,
+            )
+            for track in tracks
+        ]
+        blocks = (source.read(start, stop) for start, stop in spans(source.length))
+        write_sigmf(folder / f"{ANNOTATED}{META}", blocks, source, overwrite=False, annotations=annotations)
+    elif rate:
+        with atomic_output(folder / RAVEN, overwrite=False) as partial:
+            write_raven(partial, tracks, rate, channel)
+
+
+def _draw(path: Path, samples: np.ndarray, first: int, tracks: Sequence[Track], rate: float | None, title: str) -> None:
+    figure = Figure(figsize=(12, 9), dpi=150, layout="constrained")
+    above, below = figure.subplots(2, sharex=True, sharey=True)
+    draw_tracks([above, below], samples, first, tracks, rate)
+    above.set_title(title, parse_math=False)
+    above.label_outer()
+    with atomic_output(path, overwrite=False) as partial:
+        figure.savefig(partial, format="png")
