@@ -51,6 +51,11 @@ def test_a_field_recording_of_ones_own(run):
     assert (rate, (cleaned - call).std() < 0.02) == (8000, True)
 
 
+def test_rotor_blades(run):
+    result = run("rotor_blades")
+    np.testing.assert_allclose(np.array(result.fits)[:, :2], [[result.radius, result.turns]] * result.blades, rtol=1e-3)
+
+
 def test_sharp_picture(run):
     assert run("sharp_picture").snr > 24
 
