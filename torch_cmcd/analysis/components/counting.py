@@ -31,6 +31,9 @@ def find_parts(samples: np.ndarray, count: int | None) -> list[tuple[Part, float
     while not scene.is_long and len(scene.parts) > (count or 1) and (trial := best(_round_corners(scene))):
         scene.accept(trial)
     if count is not None and count != len(scene.parts):
+        if len(scene.parts) < count and scene.dismissed.any():  # The caller knows better.
+            scene.dismissed = np.zeros_like(scene.dismissed)
+            scene.listen(1)
         while len(scene.parts) < count and (trial := best(_with_one_more(scene))):
             scene.accept(trial)
         while _surplus(scene, count) and (trial := best(_with_one_fewer(scene, count))):

@@ -41,7 +41,7 @@ class Search:
             added = _add(self.scene, self._sizes(number))
             if (number == 0 or not added) and self._outdone_by(rival):
                 added, heat = True, math.inf
-            if added:
+            if (added and self.scene.is_long) or heat == 1:  # A loose fit has less merit than it will have.
                 audit(self.scene, LENIENT)
             changed = self.rearrange(thorough=heat < 2)
             if self.scene.is_long:
@@ -63,11 +63,9 @@ class Search:
         if rival.noise.is_flat or rival.is_long or self._doubts == 0:
             return False
         rival.listen(math.inf, flat=True)
-        if _add(rival, rival.sizes):
-            own, other = (as_noise(s.residual, s.floor) + sum(p.cost for p in s.parts) for s in (self.scene, rival))
-            if other < own:
-                self.scene = rival
-                return True
+        if _add(rival, rival.sizes) and _length(rival) < _length(self.scene):
+            self.scene = rival
+            return True
         self._doubts -= 1
         return False
 
@@ -103,6 +101,15 @@ class Search:
             trial = trial._replace(new=[replace(new, identity=old.identity, size=old.size) for new, old in pairs])
         self.scene.accept(trial)
         return not slight
+
+
+def _length(scene: Scene) -> float:
+    """The nats that describe the record by a scene's parts, once fitted closely, and by any noise for the rest."""
+    scene = copy(scene)
+    if scene.parts:
+        scene.listen(1)
+        scene.refit(BRIEF)
+    return as_noise(scene.residual, scene.floor) + sum(part.cost for part in scene.parts)
 
 
 def _add(scene: Scene, sizes: list[int]) -> bool:
