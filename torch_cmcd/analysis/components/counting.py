@@ -1,6 +1,7 @@
 """From the parts that pay for themselves to as many as the caller says there are."""
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import combinations, permutations
 
 import numpy as np
@@ -9,6 +10,7 @@ from . import edits
 from .audit import audit, standing
 from .ends import softened
 from .kin import kin
+from .laws import lawful
 from .moves import retrackings
 from .parts import Part, meet, wrapped
 from .ridges import find_ridges
@@ -16,7 +18,8 @@ from .scene import CORNER, GENTLE, POLISH, WIDE, Scene, Trial, best
 from .search import Search
 from .seeds import from_ridge
 
-GUESSES = 4  # Ridges that are fitted for each part that is missing.
+TOLLS = 2.6, 1.8  # For each frame of a ridge that must be found.
+GUESSES = 3  # Ridges that are fitted for each part that is missing.
 FEWEST_CYCLES = 2.0
 PATIENCE = 3.0  # With too many parts, joins reach this many times as far.
 
@@ -59,9 +62,14 @@ def _round_corners(scene: Scene) -> Iterator[Trial]:
 
 
 def _with_one_more(scene: Scene) -> Iterator[Trial]:
-    ridges = [ridge for size in scene.sizes for ridge in find_ridges(scene.white, size, least=0)]
-    for ridge in sorted(ridges, key=lambda ridge: -ridge.promise)[:GUESSES]:
-        yield scene.trial([], [from_ridge(ridge, scene.white, scene.noise)], hopeful=True, bound=True)
+    for toll in TOLLS:
+        ridges = [ridge for size in scene.sizes for ridge in find_ridges(scene.white, size, toll=toll)]
+        for ridge in sorted(ridges, key=lambda ridge: -ridge.promise)[:GUESSES]:
+            trial = scene.trial([], [from_ridge(ridge, scene.white, scene.noise)], hopeful=True, bound=True)
+            yield trial
+            after = copy(scene)
+            after.accept(trial)
+            yield from (scene.trial([], new, hopeful=True) for new in lawful(after, trial.new[0]))
     for part in scene.strongest_first()[:GUESSES]:
         yield from (scene.trial([], new, GENTLE, hopeful=True) for new in kin(scene, part, least=0))
         yield from (scene.trial([part], new, hopeful=True) for new in retrackings(scene, [part]) if len(new) == 2)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from . import edits
 from .fitting import Care
 from .kin import kin
+from .laws import lawful
 from .parts import Part, meet
 from .peeling import explanations
 from .scene import GENTLE, USUAL, WIDE, Scene
@@ -46,6 +47,9 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
 
     tangled = [part for part in parts if part.cost > SIMPLE]
     knots = [pair for pair in pairs if all(part in tangled for part in pair)]
+    for part in parts:
+        if part in tangled or len(part) < len(scene):
+            yield Move("law", [part], lawful(scene, part))
     for part in tangled:
         yield Move("reseat", [part], edits.reseatings(scene, part))
     for group in [*scene.groups(), *([part] for part in tangled), *knots]:

@@ -46,14 +46,15 @@ class Ridge(NamedTuple):
 
 
 def find_ridges(
-    white: np.ndarray, size: int, start: int = 0, *, least: float = LEAST, wary: bool = False
+    white: np.ndarray, size: int, start: int = 0, *, toll: float = TOLL, wary: bool = False
 ) -> list[Ridge]:
     """The best path through a whitened record that begins at sample ``start``, in the stretches where it earns.
 
-    If ``wary``, it is also cut where it is both weaker and steeper than usual.
+    If ``wary``, it is also cut where it is both weaker and steeper than usual. A lower ``toll`` lets it go on where it is
+    fainter, and through noise.
     """
     power = _power(white, size)
-    gains = (power / KNEE).log1p_().mul_(KNEE).sub_(TOLL).numpy()
+    gains = (power / KNEE).log1p_().mul_(KNEE).sub_(toll).numpy()
     real = not np.iscomplexobj(white)
     if real:
         gains[..., :2] = gains[..., -1:] = -TOLL  # Here a ridge meets its mirror image.
@@ -68,7 +69,7 @@ def find_ridges(
         hops |= (found < 4 * TROUGH * sides) & (abs(slopes) > 3 + 2 * np.median(abs(slopes)))
     earned[hops] = -math.inf
     rate = slopes * 4 / size**2
-    return [Ridge(size, times[run], frequency[run], rate[run], found[run]) for run in _runs(earned, least)]
+    return [Ridge(size, times[run], frequency[run], rate[run], found[run]) for run in _runs(earned)]
 
 
 @lru_cache(16)
@@ -137,13 +138,13 @@ def _best_path(gains: np.ndarray, real: bool) -> tuple[np.ndarray, np.ndarray, n
     return tuple(np.array(path[::-1]).T)
 
 
-def _runs(earned: np.ndarray, least: float) -> list[slice]:
+def _runs(earned: np.ndarray) -> list[slice]:
     runs, first, last, total, best = [], 0, 0, 0.0, 0.0
     for index, gain in enumerate([*earned.tolist(), -math.inf]):
         total += gain
         if total > best:
             last, best = index, total
         elif total <= max(best - GAP, 0):
-            runs += [slice(first, last + 1)] * (best > least)
+            runs += [slice(first, last + 1)] * (best > LEAST)
             first, total, best = index + 1, 0.0, 0.0
     return runs

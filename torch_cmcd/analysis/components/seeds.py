@@ -24,8 +24,12 @@ def from_ridge(ridge: Ridge, white: np.ndarray, noise: Noise) -> Part:
 
 def seated(start: int, frequency: np.ndarray, size: int, white: np.ndarray, noise: Noise) -> Part:
     """The part that a window of ``size`` sees along a track in a whitened record."""
-    real, span = not np.iscomplexobj(white), slice(start, start + len(frequency))
-    phase = TURN * np.cumsum(smoothed(frequency, size // 2))
+    return along(start, TURN * np.cumsum(smoothed(frequency, size // 2)), size, white, noise)
+
+
+def along(start: int, phase: np.ndarray, size: int, white: np.ndarray, noise: Noise) -> Part:
+    """The same along a phase."""
+    real, span = not np.iscomplexobj(white), slice(start, start + len(phase))
     envelope = averaged(white[span] * phasor(-phase), size) * (1 + real)
     part = Part(start, abs(envelope), phase + np.unwrap(np.angle(envelope)), real, size, first_smoothness(size))
     return Part(start, part.amplitude / noise.along(part), part.phase, real, size, part.smoothness)
