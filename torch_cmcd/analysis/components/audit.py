@@ -23,6 +23,8 @@ FLANK_BINS = 16  # Or this many bins of its window.
 FLANK_CELLS = 12  # It takes so many independent values to measure a flank.
 CREST = 4.0  # A crest has this many times the power of its flanks.
 DISTINCT = 4.0  # In a long stretch, a part so near a louder one needs a merit of this many times its cost.
+PLAIN, PLAIN_CYCLES = 20, 4  # A plain part has less freedom than this or twice its cycles, and more cycles.
+WHITE = 3.0  # Noise is white if poles save no more nats than these.
 CONTEXT = 256  # Samples on each side of the parts, at least, that show the noise.
 
 
@@ -31,7 +33,13 @@ def merit(scene: Scene, parts: Sequence[Part]) -> float:
     start, stop = min(part.start for part in parts), max(part.stop for part in parts)
     margin = max(CONTEXT, (stop - start) // 2)
     span = slice(max(start - margin, 0), stop + margin)
-    return as_noise(scene.exchanged(parts, [])[span], scene.floor) - as_noise(scene.residual[span], scene.floor)
+    before, after = scene.exchanged(parts, [])[span], scene.residual[span]
+    rest = as_noise(after, scene.floor)
+    # A short tone is also noise of two poles. It is the tone, if the noise that it leaves is white.
+    plain = all(part.cycles > PLAIN_CYCLES and part.freedom < min(PLAIN, 2 * part.cycles) for part in parts)
+    if plain and (white := as_noise(after, scene.floor, coloured=False)) < rest + WHITE:
+        return as_noise(before, scene.floor, coloured=False) - white
+    return as_noise(before, scene.floor) - rest
 
 
 def audit(scene: Scene, share: float = 1.0) -> bool:
@@ -90,7 +98,7 @@ def _duration(part: Part) -> float:
     return float(np.sum(part.amplitude**2) ** 2 / (np.sum(part.amplitude**4) + 1e-300))
 
 
-def as_noise(samples: np.ndarray, floor: float) -> float:
+def as_noise(samples: np.ndarray, floor: float, *, coloured: bool = True) -> float:
     """The nats that describe samples as autoregressive noise, in the best of the blocks that halving gives."""
     order, half = min(ORDER, len(samples) // 10), 1 if np.iscomplexobj(samples) else 0.5
     rows = sliding_window_view(samples, order + 1)[:, np.roll(np.arange(order + 1)[::-1], -1)]  # The past, then now.
@@ -106,7 +114,7 @@ def as_noise(samples: np.ndarray, floor: float) -> float:
         errors = np.cumsum(abs(np.linalg.cholesky(grams)[:, -1, ::-1]) ** 2, 1)[:, ::-1]
         size = sizes[:, None]
         whole = half * (size * np.log(errors / size) + poles * (np.log(size) + 1)) + np.log(size) / 2 + 2
-        costs = np.minimum(costs, np.where(4 * poles <= size, whole, np.inf).min(1))
+        costs = np.minimum(costs, np.where(4 * poles <= size * coloured, whole, np.inf).min(1))
         if len(costs) == 1:
             return float(costs[0])
         grams, sizes, costs = (values[::2] + values[1::2] for values in (grams, sizes, costs))

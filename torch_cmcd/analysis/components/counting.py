@@ -12,7 +12,7 @@ from .ends import softened
 from .kin import kin
 from .laws import lawful
 from .moves import retrackings
-from .parts import Part, meet, wrapped
+from .parts import Part, meet
 from .ridges import find_ridges
 from .scene import CORNER, GENTLE, POLISH, WIDE, Scene, Trial, best
 from .search import Search
@@ -94,4 +94,4 @@ def _with_one_fewer(scene: Scene, count: int) -> Iterator[Trial]:
 
 def _is_offset(part: Part, length: int) -> bool:
     """Whether a part is an offset or its drift: it lasts long, and hardly turns."""
-    return len(part) > length / 2 and float(abs(wrapped(part.frequency, part.real)).sum()) < FEWEST_CYCLES
+    return len(part) > length / 2 and part.cycles < FEWEST_CYCLES

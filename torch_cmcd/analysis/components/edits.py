@@ -9,7 +9,7 @@ import numpy as np
 from .parts import SHORTEST, TURN, Part, distance, resolution, spliced, wrapped
 from .scene import Scene
 from .seeds import seated, sharpened, smoothed
-from .splines import stencil_of
+from .splines import Smoothness, level_of, stencil_of
 
 SIDEBAND = 0.05  # Cycles a sample: the fastest modulation that is sought.
 TOGETHER = 24  # Samples within which two ends may be one.
@@ -141,6 +141,9 @@ def cuts(part: Part) -> Iterator[list[Part]]:
             yield [spliced(head, tail)]
     if len(sudden := sharpened(part)) < len(part):
         yield [sudden]
+    if (level := float(np.quantile(height, 0.7))) > 1.15 * min(height[0], height[-1]):
+        steady = Smoothness(1, level_of(len(part))), part.smoothness[1]
+        yield [replace(part, amplitude=np.copysign(level, part.amplitude), smoothness=steady).fresh()]
 
 
 def reseatings(scene: Scene, part: Part) -> Iterator[list[Part]]:

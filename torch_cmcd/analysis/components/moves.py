@@ -56,7 +56,7 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
         if any(part in tangled for part in group):
             yield Move("retrack", group, retrackings(scene, group))
     for width in (2.5, 0.4):
-        yield from _exchanges(knots, width)
+        yield from _exchanges([pair for pair in pairs if any(part in tangled for part in pair)], width)
     for part in parts if thorough else ():
         yield Move(("kin", part.identity, len(parts)), [], kin(scene, part), GENTLE)
         yield Move("widen", [part], [[part]], WIDE)

@@ -55,6 +55,10 @@ class Part:
         """About how many real numbers were fitted."""
         return sum(each.order / 2 + len(self) / (math.pi * each.reach) for each in self.smoothness)
 
+    @property
+    def cycles(self) -> float:
+        return float(abs(wrapped(self.frequency, self.real)).sum())
+
     def cut(self, start: int, stop: int) -> "Part":
         """What lies between two samples of the record."""
         kept = slice(max(start - self.start, 0), max(stop - self.start, 0))

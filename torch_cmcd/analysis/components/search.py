@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from .audit import as_noise, audit
+from .audit import audit, merit
 from .moves import moves
 from .peeling import explanations, thrift
 from .scene import BRIEF, Scene, Trial, best
@@ -63,7 +63,7 @@ class Search:
         if rival.noise.is_flat or rival.is_long or self._doubts == 0:
             return False
         rival.listen(math.inf, flat=True)
-        if _add(rival, rival.sizes) and _length(rival) < _length(self.scene):
+        if _add(rival, rival.sizes) and _saving(rival) > _saving(self.scene):
             self.scene = rival
             return True
         self._doubts -= 1
@@ -103,13 +103,14 @@ class Search:
         return not slight
 
 
-def _length(scene: Scene) -> float:
-    """The nats that describe the record by a scene's parts, once fitted closely, and by any noise for the rest."""
+def _saving(scene: Scene) -> float:
+    """The nats that a scene's parts save in describing the record, once they are fitted closely."""
     scene = copy(scene)
     if scene.parts:
         scene.listen(1)
         scene.refit(BRIEF)
-    return as_noise(scene.residual, scene.floor) + sum(part.cost for part in scene.parts)
+    gain = merit(scene, scene.parts) if scene.parts else 0.0
+    return gain - sum(part.cost for part in scene.parts)
 
 
 def _add(scene: Scene, sizes: list[int]) -> bool:
