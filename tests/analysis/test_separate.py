@@ -52,6 +52,7 @@ CASES = {
     "a tone of ten cycles": [wave(0.01 + 0 * T).real, wave(0.04 + 0.02 * T).real],
     "a corner": [wave(0.1 + 0.5 * abs(T - 0.4)).real],
     "20 dB apart": [wave(0.3 * np.sin(3 * T[::4]), 15), wave(0.2 * T[::4], 1.5)],
+    "a short tone, which is not noise of two poles": [wave(0.16 + 0 * T[::16], 2).real],
     "64 samples": [wave(-0.3 + 0.2 * T[::16], 2), wave(0.3 - 0.1 * T[::16], 2)],
 }
 
@@ -85,6 +86,20 @@ def test_a_clean_signal_is_one_component():
     found = separate(clean)
     assert len(found) == 1
     assert snrs(found, [clean]) > 60
+
+
+def test_a_call_in_a_recording_whose_upper_band_is_empty():
+    t = np.linspace(0, 1, 2048)
+    call = wave(0.04 + 0.03 * t, np.exp(-(((t - 0.5) / 0.15) ** 2))).real
+    found = separate(call + sosfilt(butter(12, 0.3, output="sos"), 0.2 * hiss(3000, real=True))[-2048:])
+    assert len(found) == 1
+    assert snrs(found, [call]) > 18
+
+
+def test_a_faint_vibrato_is_followed_by_its_law():
+    t = np.linspace(0, 1, 2048)
+    warble = wave(0.25 + 0.04 * np.cos(60 * t)).real
+    assert snrs(separate(warble + 1.3 * hiss(2048, real=True), 1), [warble]) > 14
 
 
 def noises(seed):

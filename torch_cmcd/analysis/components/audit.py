@@ -25,6 +25,7 @@ CREST = 4.0  # A crest has this many times the power of its flanks.
 DISTINCT = 4.0  # In a long stretch, a part so near a louder one needs a merit of this many times its cost.
 PLAIN, PLAIN_CYCLES = 20, 4  # A plain part has less freedom than this or twice its cycles, and more cycles.
 WHITE = 3.0  # Noise is white if poles save no more nats than these.
+SPLASH = 1e-4  # Noise is taken to have this share of the parts' power, or their ends would show in empty bands.
 CONTEXT = 256  # Samples on each side of the parts, at least, that show the noise.
 
 
@@ -34,12 +35,13 @@ def merit(scene: Scene, parts: Sequence[Part]) -> float:
     margin = max(CONTEXT, (stop - start) // 2)
     span = slice(max(start - margin, 0), stop + margin)
     before, after = scene.exchanged(parts, [])[span], scene.residual[span]
-    rest = as_noise(after, scene.floor)
+    floor = max(scene.floor, SPLASH * sum(part.energy / len(part) for part in parts))
+    rest = as_noise(after, floor)
     # A short tone is also noise of two poles. It is the tone, if the noise that it leaves is white.
     plain = all(part.cycles > PLAIN_CYCLES and part.freedom < min(PLAIN, 2 * part.cycles) for part in parts)
-    if plain and (white := as_noise(after, scene.floor, coloured=False)) < rest + WHITE:
-        return as_noise(before, scene.floor, coloured=False) - white
-    return as_noise(before, scene.floor) - rest
+    if plain and (white := as_noise(after, floor, coloured=False)) < rest + WHITE:
+        return as_noise(before, floor, coloured=False) - white
+    return as_noise(before, floor) - rest
 
 
 def audit(scene: Scene, share: float = 1.0) -> bool:
@@ -90,7 +92,10 @@ def _is_echo(part: Part, parts: Sequence[Part]) -> bool:
     for other in parts:
         start, apart = distance(part, other)
         own, theirs = (slice(start - each.start, start - each.start + len(apart)) for each in (part, other))
-        near[own] |= (apart < 2 * resolution(part, other)) & (abs(other.amplitude[theirs]) > abs(part.amplitude[own]))
+        reach = np.minimum(
+            2 * resolution(part, other), abs(wrapped(part.frequency[own], part.real)) / 4
+        )  # No harmonic.
+        near[own] |= (apart < reach) & (abs(other.amplitude[theirs]) > abs(part.amplitude[own]))
     return energy(part.amplitude[near]) > energy(part.amplitude) / 2
 
 

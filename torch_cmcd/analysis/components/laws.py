@@ -96,7 +96,9 @@ def _first_law(part: Part) -> Law | None:
             return Law(0.0, coefficients / np.arange(1, degree + 1))
     rates = TURN * np.arange(0.6, min(MOST_CYCLES, max(len(part) / part.size, 1)) + 0.2, 0.04)
     angle = rates[:, None] * x
-    best, coefficients, miss = _fitted(np.stack([1 + 0 * angle, x + 0 * angle, np.cos(angle), -np.sin(angle)], -1), track, weight)
+    best, coefficients, miss = _fitted(
+        np.stack([1 + 0 * angle, x + 0 * angle, np.cos(angle), -np.sin(angle)], -1), track, weight
+    )
     rate = float(rates[best])
     return Law(rate, coefficients / [1, 2, rate, rate]) if miss < near else None
 

@@ -16,10 +16,15 @@ HOPS = 4  # In a frame.
 ORDER = 6  # Of the linear prediction that continues a record.
 CELL = 6.0  # So many neighbouring cells of these frames are as good as one independent cell.
 SURE = 3.0  # A level departs from the common one only by this many standard errors.
+BAND = 0.04  # Cycles a sample that medians reach to each side, which is past a call and its echoes.
 CLIP = 3.5  # Cells with this many times the typical power may be signal.
 PATCH = 2.8  # Chance hardly ever makes the median of a patch this many times too loud.
 CLICK = 5  # Samples over which the power of a click is measured,
 LOUD = 6.0  # and the multiple of the mean above which it is one.
+# No band is trusted to be quieter than this share of the noise where the signal is. The ends of a part splash into every
+# band, and in one that a filter has emptied that would outweigh the part.
+DEPTH = 3e-3
+EMPTY = 1e-5  # Nor quieter than this share of the whole, below which codecs leave chirps of their own.
 QUIETEST = 1e-3  # No moment is trusted to be quieter than this share of the mean.
 
 
@@ -91,12 +96,18 @@ def measure(residual: np.ndarray, parts: Sequence[Part], dismissed: np.ndarray, 
     What was ``dismissed`` counts in full, and the power is at least ``floor``.
     """
     spectra = Spectra(residual)
-    power = spectra.power(residual) + floor
+    power = spectra.power(residual) + max(floor, EMPTY * float(residual.var()))
     spectrum, level = _factors(power, spectra)
     cells = spectrum * _patches(power / spectrum / level[:, None], spectra.real)
     if dismissed.any():
         blurred = uniform_filter(spectra.power(dismissed), (2 * HOPS + 1, 3), mode=_modes(spectra.real))
         cells = np.maximum(cells, 2 * blurred / level[:, None])
+    if np.ptp(cells) > 0:
+        whole = residual.copy()
+        for part in parts:
+            whole[part.span] += part.samples
+        signal = np.maximum(spectra.power(whole) / cells / level[:, None] - 2 * CLIP, 1e-9)
+        cells = np.maximum(cells, DEPTH * np.exp(np.average(np.log(cells), weights=signal)))
     in_time = np.interp(np.arange(len(residual)), spectra.times, level**-0.5)
     if np.ptp(cells) == 0:
         noise = Noise(spectra, None, in_time * cells.flat[0] ** -0.5)
@@ -160,7 +171,7 @@ def _across_bins(spectrum: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np
     """A running median, which keeps slopes and steps but not lines and holes; and its widths, narrow for rumble."""
     whole = np.concatenate([spectrum, spectrum[-2:0:-1]]) if spectra.real else spectrum
     index = np.arange(len(spectrum))
-    reach = np.minimum(np.minimum(index, spectra.size - index) * 2 // 3, max(spectra.size // 64, 4))
+    reach = np.minimum(np.minimum(index, spectra.size - index) * 2 // 3, max(int(BAND * spectra.size), 4))
     result = spectrum.copy()
     for half in np.unique(reach):
         chosen = index[reach == half]
@@ -180,7 +191,7 @@ def _steadied(levels: np.ndarray, counts: np.ndarray | float) -> np.ndarray:
 def _patches(power: np.ndarray, real: bool) -> np.ndarray:
     """The factor by which patches of the plane are surely louder than a spectrum and a level explain."""
     # Neighbours say much the same, so every other cell will do.
-    width = max(power.shape[1] * (1 + real) // 128, 3) * 2 + 1
+    width = max(int(BAND * power.shape[1] * (1 + real) / 2), 3) * 2 + 1
     middle = median_filter(power[::2, ::2], (5, width), mode="mirror" if real else "wrap") / math.log(2)
     middle = np.log(middle).repeat(2, 0).repeat(2, 1)[: len(power), : power.shape[1]]
     middle = np.exp(uniform_filter(middle, 5, mode=_modes(real)))

@@ -45,9 +45,7 @@ class Ridge(NamedTuple):
         return float(np.log1p(self.power).sum()) * 1.5 / HOPS
 
 
-def find_ridges(
-    white: np.ndarray, size: int, start: int = 0, *, toll: float = TOLL, wary: bool = False
-) -> list[Ridge]:
+def find_ridges(white: np.ndarray, size: int, start: int = 0, *, toll: float = TOLL, wary: bool = False) -> list[Ridge]:
     """The best path through a whitened record that begins at sample ``start``, in the stretches where it earns.
 
     If ``wary``, it is also cut where it is both weaker and steeper than usual. A lower ``toll`` lets it go on where it is

@@ -17,10 +17,12 @@ ROUNDS, LONG_ROUNDS = 8, 5
 COOLING = 6.0  # The least factor by which the overstatement of the noise falls in a round.
 SCANS = 6  # So many components at the same time can be added in a round.
 LENIENT = 0.5  # The share of its cost that a new part must earn against any noise, since moves will better it.
+SUSPECT = 3.0  # A long stretch that is this much louder than its map, and yields nothing, has a wrong map.
 BETTER = 1.0  # Nats that a move must gain.
 # The work, as `Scene.work` counts it, after which moves are given up: in a short stretch, and in a long one. A busy
 # recording would never run out of slight gains. A gain of a good share of the parts' cost starts the count again.
-PATIENCE, LONG_PATIENCE, GOOD_SHARE, RESTARTS = 4_000_000, 800_000, 0.2, 6
+PATIENCE, LONG_PATIENCE, GOOD_SHARE = 4_000_000, 800_000, 0.2
+MOST_WORK = 20_000_000  # After this in all, each round's moves get only the long stretch's patience, once.
 
 
 class Search:
@@ -39,7 +41,8 @@ class Search:
             self.scene.refit(BRIEF)
             rival = copy(self.scene)
             added = _add(self.scene, self._sizes(number))
-            if (number == 0 or not added) and self._outdone_by(rival):
+            suspect = not added and heat > SUSPECT if self.scene.is_long else number == 0 or not added
+            if suspect and self._outdone_by(rival):
                 added, heat = True, math.inf
             if (added and self.scene.is_long) or heat == 1:  # A loose fit has less merit than it will have.
                 audit(self.scene, LENIENT)
@@ -58,9 +61,9 @@ class Search:
     def _outdone_by(self, rival: Scene) -> bool:
         """Try the scene before the last addition, in white noise, and take it if that does better.
 
-        In a short record, components that are low or many look like coloured noise until they are fitted.
+        Components that are low, loud or many look like coloured noise until they are fitted.
         """
-        if rival.noise.is_flat or rival.is_long or self._doubts == 0:
+        if rival.noise.is_flat or self._doubts == 0:
             return False
         rival.listen(math.inf, flat=True)
         if _add(rival, rival.sizes) and _saving(rival) > _saving(self.scene):
@@ -71,8 +74,9 @@ class Search:
 
     def rearrange(self, *, thorough: bool = True, counts: range = range(10**9)) -> bool:
         """Make moves that leave one of these ``counts`` of parts, until none gains. Return whether much changed."""
-        scene, changed, patience = self.scene, False, LONG_PATIENCE if self.scene.is_long else PATIENCE
-        limit, last = scene.work + patience, scene.work + RESTARTS * patience
+        scene, changed = self.scene, False
+        patience = LONG_PATIENCE if scene.is_long or scene.work > MOST_WORK else PATIENCE
+        limit = scene.work + patience
         while True:
             for move in moves(scene, thorough):
                 key = move.name, frozenset(part.identity for part in move.old)
@@ -87,7 +91,7 @@ class Search:
                 )
                 if trial and trial.gain > BETTER:
                     if trial.gain > GOOD_SHARE * sum(part.cost for part in move.old):
-                        limit = min(scene.work + patience, last)
+                        limit = max(limit, min(scene.work + patience, MOST_WORK))
                     changed |= self._accept(trial)
                     break
             else:

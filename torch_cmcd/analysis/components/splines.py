@@ -181,11 +181,11 @@ class Smoother:
 
     def tuned(self, here: Smoothness) -> Smoothness:
         """With its swing moved to the bottom of a parabola through the costs nearby."""
-        cycle = 2 * math.pi / len(self.current)
+        here, cycle = self.allowed(here), 2 * math.pi / len(self.current)
         for _ in range(4):
             low, middle, high = (self.total(here._replace(swing=here.swing + k * cycle / 200)) for k in (-1, 0, 1))
             shift = (low - high) / max(2 * (low + high - 2 * middle), abs(low - high) / 40, 1e-12) * cycle / 200
-            there = here._replace(swing=max(here.swing + shift, cycle / 2))
+            there = self.allowed(here._replace(swing=here.swing + shift))
             if not self._better(there, here):
                 break
             here = there
@@ -205,6 +205,9 @@ class Smoother:
         return self.total(there) < self.total(here) - SLIGHT
 
     def allowed(self, smoothness: Smoothness) -> Smoothness:
+        """The nearest that these samples can bear, since a part may have been cut since its smoothness was chosen."""
+        if smoothness.swing:
+            smoothness = smoothness._replace(swing=min(max(smoothness.swing, math.pi / len(self.current)), 1.0))
         widest = self._widest_spacing(smoothness.swing) * min(STIFFEST ** (0.5 / smoothness.order), 64)
         finest = level_of(0.5 / smoothness.swing) if smoothness.swing else self.finest
         return smoothness._replace(level=min(max(smoothness.level, finest, 0), level_of(widest)))

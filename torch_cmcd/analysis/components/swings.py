@@ -16,6 +16,7 @@ def chosen(
     smoother: Smoother, start: Smoothness, orders: range, credible: Callable[[Curve], bool], widely: bool = False
 ) -> Curve:
     """The best curve near ``start``. A swing takes the two highest ``orders``, and must be ``credible``."""
+    start = smoother.allowed(start)
     swung = smoother.best(smoother.tuned(start), orders[-2:]) if start.swing else None
     if swung and swung.reach * swung.swing > 2 and credible(smoother.curve(swung)):
         return smoother.curve(swung)
