@@ -93,7 +93,7 @@ def _is_echo(part: Part, parts: Sequence[Part]) -> bool:
         start, apart = distance(part, other)
         own, theirs = (slice(start - each.start, start - each.start + len(apart)) for each in (part, other))
         reach = np.minimum(
-            2 * resolution(part, other), abs(wrapped(part.frequency[own], part.real)) / 4
+            1.3 * resolution(part, other), abs(wrapped(part.frequency[own], part.real)) / 4
         )  # No harmonic.
         near[own] |= (apart < reach) & (abs(other.amplitude[theirs]) > abs(part.amplitude[own]))
     return energy(part.amplitude[near]) > energy(part.amplitude) / 2

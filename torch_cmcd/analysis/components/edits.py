@@ -1,7 +1,7 @@
 """Edits of parts, each a starting point for a fit: joined, cut, straightened, or with their tails exchanged."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -49,18 +49,19 @@ def _ramp(x: np.ndarray) -> np.ndarray:
     return x - np.sin(TURN * x) / TURN
 
 
-def alignments(parts: list[Part], length: int) -> Iterator[tuple[list[Part], list[Part]]]:
-    """Parts whose ends nearly agree, with each other's or the record's, and the same with one end for all.
+def alignments(parts: list[Part], length: int) -> Iterator[tuple[Hashable, list[Part], list[Part]]]:
+    """A name, parts whose ends nearly agree with each other's or the record's, and the same with one end for all.
 
     Where they cancel each other, none would gain by moving alone.
     """
     for opening in (True, False):
         margins = {part: part.start if opening else length - part.stop for part in parts}
         for outer in sorted({0, *margins.values()}):
-            near = [part for part in parts if 0 < margins[part] - outer <= TOGETHER]
-            if len(near) > (outer > 0):
-                more = [margins[part] - outer for part in near]
-                yield near, [p.continued(k * opening, k * (not opening)) for p, k in zip(near, more, strict=True)]
+            near = [part for part in parts if 0 <= margins[part] - outer <= TOGETHER and margins[part]]
+            for goal in {max(outer - beyond, 0) for beyond in (0, 2, 8)} if len(near) > (outer > 0) else ():
+                if any(more := [margins[part] - goal for part in near]):
+                    moved = zip(near, more, strict=True)
+                    yield (opening, outer - goal), near, [p.continued(k * opening, k * (not opening)) for p, k in moved]
 
 
 def joins(head: Part, tail: Part, patience: float = 1.0) -> Iterator[list[Part]]:

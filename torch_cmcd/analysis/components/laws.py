@@ -51,7 +51,7 @@ class Law(NamedTuple):
 
 
 def lawful(scene: Scene, part: Part) -> Iterator[list[Part]]:
-    """The part along the polynomial or the sinusoid that its track follows: where it is, and as far on as that holds."""
+    """The part along the polynomial or the sinusoid that its track follows: in place, and as far as that holds."""
     if not (law := _first_law(part)):
         return
     white, x = scene.without([part]), (np.arange(len(scene)) - part.start) / len(part) - 0.5

@@ -31,8 +31,8 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
         yield Move(("drop", part.cost), [part], [[]])
     for head, tail in permutations(parts, 2):
         yield Move("join", [head, tail], edits.joins(head, tail))
-    for near, aligned in edits.alignments(parts, len(scene)):
-        yield Move("align", near, [aligned], GENTLE)
+    for name, near, aligned in edits.alignments(parts, len(scene)):
+        yield Move(("align", name), near, [aligned])
     for part in parts:
         yield Move("slip", [part], edits.slips(part))
     pairs = [[first, second] for first, second in combinations(parts, 2) if meet(first, second)]

@@ -21,8 +21,8 @@ CLIP = 3.5  # Cells with this many times the typical power may be signal.
 PATCH = 2.8  # Chance hardly ever makes the median of a patch this many times too loud.
 CLICK = 5  # Samples over which the power of a click is measured,
 LOUD = 6.0  # and the multiple of the mean above which it is one.
-# No band is trusted to be quieter than this share of the noise where the signal is. The ends of a part splash into every
-# band, and in one that a filter has emptied that would outweigh the part.
+# No band is trusted to be quieter than this share of the noise where the signal is. Slight errors of a part spread to
+# every band, and in one that a filter has emptied they would outweigh the part.
 DEPTH = 3e-3
 EMPTY = 1e-5  # Nor quieter than this share of the whole, below which codecs leave chirps of their own.
 QUIETEST = 1e-3  # No moment is trusted to be quieter than this share of the mean.
@@ -73,6 +73,19 @@ class Noise:
         if self.in_cells is not None:
             samples = self.spectra.synthesise(self.spectra.analyse(samples) * self.in_cells)
         return samples * self.in_time
+
+    def whiten_rest(self, residual: np.ndarray, parts: Sequence[Part]) -> np.ndarray:
+        """`whiten` what parts leave, without the splash of their sudden ends, which would keep those from moving."""
+        if self.in_cells is None:
+            return self.whiten(residual)
+        tails = [tail for part in parts for tail in part.tails if tail.start >= 0 and tail.stop <= len(residual)]
+        residual = residual.copy()
+        for tail in tails:
+            residual[tail.span] -= tail.samples
+        white = self.whiten(residual)
+        for tail in tails:
+            white[tail.span] += self.along(tail) * tail.samples
+        return white
 
     def along(self, part: Part) -> np.ndarray:
         """What `whiten` multiplies a part by, as far as its frequency is well defined."""

@@ -10,7 +10,8 @@ from .splines import Smoothness, level_of
 
 TURN = 2 * math.pi
 SHORTEST = 12  # Samples. Anything shorter is a click.
-NEAR = 2.5  # Two parts meet if they come within this many bins of the shorter of their windows.
+TAIL = 32  # Samples: a fade this long spreads over less than a sixteenth of the band to each side.
+NEAR = 4.0  # Two parts meet if they come within this many bins of the shorter of their windows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,16 @@ class Part:
     @cached_property
     def energy(self) -> float:
         return energy(self.samples)
+
+    @cached_property
+    def tails(self) -> tuple["Part", "Part"]:
+        """What would come before and after it, if it faded in and out."""
+        fade = np.hanning(2 * TAIL + 2)[1 : TAIL + 1]
+        before = self.cut(self.start, self.start + TAIL).continued(TAIL, 0).cut(self.start - TAIL, self.start)
+        after = self.cut(self.stop - TAIL, self.stop).continued(0, TAIL).cut(self.stop, self.stop + TAIL)
+        return replace(before, amplitude=before.amplitude * fade), replace(
+            after, amplitude=after.amplitude * fade[::-1]
+        )
 
     @property
     def freedom(self) -> float:

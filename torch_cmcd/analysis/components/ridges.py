@@ -48,8 +48,8 @@ class Ridge(NamedTuple):
 def find_ridges(white: np.ndarray, size: int, start: int = 0, *, toll: float = TOLL, wary: bool = False) -> list[Ridge]:
     """The best path through a whitened record that begins at sample ``start``, in the stretches where it earns.
 
-    If ``wary``, it is also cut where it is both weaker and steeper than usual. A lower ``toll`` lets it go on where it is
-    fainter, and through noise.
+    If ``wary``, it is also cut where it is both weaker and steeper than usual. A lower ``toll`` lets it go on where
+    it is fainter, and through noise.
     """
     power = _power(white, size)
     gains = (power / KNEE).log1p_().mul_(KNEE).sub_(toll).numpy()

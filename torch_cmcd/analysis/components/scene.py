@@ -78,7 +78,7 @@ class Scene:
             if flat
             else measure(self.residual, self.parts, self.dismissed, self.floor)
         )
-        white = noise.whiten(self.residual)
+        white = noise.whiten_rest(self.residual, self.parts)
         excess = energy(white) / len(white) * (1 + self.real)
         heat = max(excess + min(WARY * (excess - 1), 1) if self.is_long else min(hottest, excess / 2), 1.0)
         self.noise, self.white = noise.louder(heat), white / heat**0.5
@@ -86,7 +86,7 @@ class Scene:
 
     def without(self, parts: Sequence[Part]) -> np.ndarray:
         """The whitened residual, with these parts put back."""
-        return self.noise.whiten(self.exchanged(parts, [])) if parts else self.white
+        return self._whitened(self.exchanged(parts, []), parts, []) if parts else self.white
 
     def trial(
         self,
@@ -98,7 +98,7 @@ class Scene:
         bound: bool = False,
     ) -> Trial:
         """Fit ``new`` in the place of ``old``. Unless ``hopeful``, it gives up once a gain is out of reach."""
-        white = self.noise.whiten(self.exchanged(old, new))
+        white = self._whitened(self.exchanged(old, new), old, new)
         target, last = energy(self.white) + sum(part.cost for part in old), np.inf
         for number, care in enumerate(plan if new else ()):
             group = [step(part, white, self.noise, self._finest(part, care, bound), care) for part in new]
@@ -109,7 +109,7 @@ class Scene:
                 break
             last = cost
         residual = self.exchanged(old, new)
-        white = self.noise.whiten(residual)
+        white = self._whitened(residual, old, new)
         return Trial(target - energy(white) - sum(part.cost for part in new), old, new, residual, white)
 
     def accept(self, trial: Trial) -> None:
@@ -148,6 +148,9 @@ class Scene:
         for part in new:
             residual[part.span] -= part.samples
         return residual
+
+    def _whitened(self, residual: np.ndarray, old: Sequence[Part], new: Sequence[Part]) -> np.ndarray:
+        return self.noise.whiten_rest(residual, [*(part for part in self.parts if part not in old), *new])
 
     def _finest(self, part: Part, care: Care, bound: bool) -> float:
         if care is Care.WIDE and not self.is_long:
