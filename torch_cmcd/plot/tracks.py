@@ -31,7 +31,7 @@ def draw_tracks(
     image.set_visible(False)
     levels, (low, high) = np.asarray(image.get_array()), image.get_clim()
     ax.imshow(levels, "Greys", aspect="auto", alpha=0.6, vmin=low, vmax=high, origin="lower", extent=image.get_extent())
-    ax.set_ylim(image.get_extent()[2:])
+    ax.axis(image.get_extent())
     ax.autoscale(False)
     for number, track in enumerate(tracks, 1):
         rows, colour = (

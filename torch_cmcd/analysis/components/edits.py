@@ -58,7 +58,7 @@ def alignments(parts: list[Part], length: int) -> Iterator[tuple[Hashable, list[
         margins = {part: part.start if opening else length - part.stop for part in parts}
         for outer in sorted({0, *margins.values()}):
             near = [part for part in parts if 0 <= margins[part] - outer <= TOGETHER and margins[part]]
-            for goal in {max(outer - beyond, 0) for beyond in (0, 2, 8)} if len(near) > (outer > 0) else ():
+            for goal in {max(outer - beyond, 0) for beyond in (0, 1, 8)} if len(near) > (outer > 0) else ():
                 if any(more := [margins[part] - goal for part in near]):
                     moved = zip(near, more, strict=True)
                     yield (opening, outer - goal), near, [p.continued(k * opening, k * (not opening)) for p, k in moved]
