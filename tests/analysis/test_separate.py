@@ -51,7 +51,7 @@ CASES = {
     "notes that die away": [wave(f + 0 * T, 2 * np.exp(-4 * T)).real for f in (0.1, 0.17, 0.34)],
     "a tone of ten cycles": [wave(0.01 + 0 * T).real, wave(0.04 + 0.02 * T).real],
     "a corner": [wave(0.1 + 0.5 * abs(T - 0.4)).real],
-    "20 dB apart": [wave(0.3 * np.sin(3 * T[::4]), 15), wave(0.2 * T[::4], 1.5)],
+    "20 dB apart": [wave(0.3 * np.sin(3 * T[::4]), 15), wave(0.12 + 0.08 * T[::4], 1.5)],
     "a short tone, which is not noise of two poles": [wave(0.16 + 0 * T[::16], 2).real],
     "64 samples": [wave(-0.3 + 0.2 * T[::16], 2), wave(0.3 - 0.1 * T[::16], 2)],
 }

@@ -20,7 +20,8 @@ from .seeds import from_ridge
 
 TOLLS = 2.6, 1.8  # For each frame of a ridge that must be found.
 GUESSES = 3  # Ridges that are fitted for each part that is missing.
-FEWEST_CYCLES = 2.0
+MOST_GUESSED = 4  # Parts beyond those that pay for themselves. More would only be noise.
+FEWEST_CYCLES = 2.0  # A long part with fewer is an offset.
 PATIENCE = 3.0  # With too many parts, joins reach this many times as far.
 
 
@@ -37,7 +38,8 @@ def find_parts(samples: np.ndarray, count: int | None) -> list[tuple[Part, float
         if len(scene.parts) < count and scene.dismissed.any():  # The caller knows better.
             scene.dismissed = np.zeros_like(scene.dismissed)
             scene.listen(1)
-        while len(scene.parts) < count and (trial := best(_with_one_more(scene))):
+        most = min(count, len(scene.parts) + MOST_GUESSED)
+        while len(scene.parts) < most and (trial := best(_with_one_more(scene))):
             scene.accept(trial)
         while _surplus(scene, count) and (trial := best(_with_one_fewer(scene, count))):
             scene.accept(trial)
