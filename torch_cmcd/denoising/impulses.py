@@ -22,4 +22,13 @@ def impulses(samples: Tensor, live: Tensor) -> tuple[Tensor, Tensor]:
     smooth = powers @ (blur / blur.sum(0)) + TINY
     total, weight = (box(pooled(part, GROUP, -2), 3, -2) for part in (smooth.log() * share, share))
     around = interpolate((total / (weight + 1e-6)).exp().mT, scale_factor=GROUP, mode="linear").mT
-    return frames.synthesise(spectra * (1 - LEAP * around / smooth).relu()) * live, powers
+    taken = (1 - LEAP * around / smooth).relu()
+    found = frames.synthesise(spectra * taken) * live
+
+    # The frames take along what sounds around a click, so samples no larger than that go back. This spreads a little
+    # over the whole band, and is done only where the click covers it in every bin.
+    along = (around * taken.square()).mean(-1)
+    along = along * (1 - along / ((smooth - around).amin(-1).relu() + TINY)).relu()
+    along = interpolate(along[:, None], scale_factor=frames.hop, mode="linear")[:, 0, : found.shape[-1]]
+    sizes = power(found) if found.is_complex() else found.square()
+    return found * (1 - LEAP * along / (sizes + TINY)).relu(), powers

@@ -181,5 +181,5 @@ _SIGNALS: dict[Maker, tuple[float, float, float, float]] = _CHIRPS | {
 # Signals that a denoiser might take for noise, and erase.
 _FRAGILE = {radio.keyed, radio.logic, radio.multicarrier, traces.spikes, traces.beats, traces.slow}
 # Ranges of the SNR in dB, and how often each is drawn.
-_SNRS = {(-7.0, 10.0): 6.5, (-14.0, 25.0): 2.8, (25.0, 55.0): 0.7}
-_FRAGILE_SNRS = {(-3.0, 10.0): 3.0, (10.0, 30.0): 5.5, (30.0, 55.0): 1.5}
+_SNRS = {(-7.0, 10.0): 6.0, (-14.0, 25.0): 2.6, (15.0, 45.0): 1.0, (25.0, 55.0): 0.4}
+_FRAGILE_SNRS = {(-3.0, 10.0): 3.0, (10.0, 30.0): 5.0, (25.0, 55.0): 2.0}
