@@ -20,8 +20,8 @@ def general():
     return wigner, ConvolutionMatrices(signal=turn(1.5, 1.6), output=turn(1.6, 1.5))
 
 
-def trained_filter():
-    model = nn.CMCDFilter(LINE, *general())
+def trained_filter(kind=nn.CMCDFilter):
+    model = kind(LINE, *general())
     with torch.no_grad():
         model.kernel.mul_(torch.rand_like(model.kernel))
     return model
@@ -54,6 +54,7 @@ LAYERS = {
     "filter": lambda: (trained_filter(), [LINE]),
     "squeezed": lambda: (nn.SynchrosqueezedTransform(torch.hann_window(16), hop=2, chirp_rate=0.3), [LINE]),
     "reassigned": lambda: (nn.ReassignedSpectrogram(torch.hann_window(16), hop=2), [LINE]),
+    "adaptive": lambda: (trained_filter(nn.AdaptiveCMCD), [LINE]),
     "synthesis": lambda: (nn.Synthesis(None, LINE), [PLANE]),
 }
 

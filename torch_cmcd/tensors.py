@@ -87,3 +87,9 @@ def surely_zero(tensor: Tensor) -> bool:
 def outside_inference() -> AbstractContextManager[object]:
     """Where to make what is kept: a tensor made in inference mode could not serve a later training step."""
     return nullcontext() if tracing() or not torch.is_inference_mode_enabled() else torch.inference_mode(False)
+
+
+def full_precision(like: Tensor) -> AbstractContextManager[object]:
+    """Suspends autocast, since fitted phases do not survive half precision."""
+    kind = like.device.type
+    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()

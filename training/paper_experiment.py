@@ -29,6 +29,7 @@ ROOT = Path(__file__).resolve().parents[1]
 RESULTS, PAGE, PICTURE = "training/paper_experiment.csv", "docs/experiment.md", "docs/images/experiment.png"
 SNRS = (-4, -2, 0, 2, 4, 6)
 TRAINING_PAIRS, TRIALS = 16, 4
+NETWORK_STEPS = 30
 PROTOCOLS = ("oracle", "held-out")
 FIGURES = ("log_mse", "psnr_db", "wigner_error_db")
 
@@ -43,6 +44,7 @@ METHODS = {
     "gmc-cd": "Adaptive GMC-CD",
     "cmcd": "CMCD, printed matrices",
     "learned": "CMCD, learned matrices",
+    "network": "AdaptiveCMCD",
     "blind": "Blind denoise",
 }
 FIXED_KERNELS = {
@@ -117,7 +119,7 @@ def adaptive_filter(example: Example, method: str) -> nn.CMCDFilter:
 def measure(example: Example, method: str) -> Iterator[tuple[str, int, list[float]]]:
     """The figures of one method under each protocol that it has, at each SNR."""
     grid = example.grid
-    model = None if method in (*FIXED_KERNELS, "wiener", "blind") else adaptive_filter(example, method)
+    model = None if method in (*FIXED_KERNELS, "wiener", "network", "blind") else adaptive_filter(example, method)
     for snr_db in SNRS:
         training = example.pairs(TRAINING_PAIRS, snr_db, held_out=False)
         noisy, clean = example.pairs(TRIALS, snr_db, held_out=True)
@@ -131,6 +133,9 @@ def measure(example: Example, method: str) -> Iterator[tuple[str, int, list[floa
         elif method == "wiener":
             gains = torch.stack([wiener_gain(*pair) for pair in zip(noisy[:, None], clean[:, None], strict=True)])
             held_out, oracle = (torch.fft.ifft(torch.fft.fft(noisy) * gain) for gain in (wiener_gain(*training), gains))
+        elif method == "network":
+            trained = fit_filter(*training, grid, False, adaptive=True, network_steps=NETWORK_STEPS, progress=False)
+            held_out = trained.requires_grad_(False).estimate_wigner(noisy)
         elif method == "blind":
             held_out = denoise(noisy)
         else:
@@ -151,10 +156,10 @@ def draw(results: Results) -> Figure:
     figure = Figure(figsize=(12, 8.5), dpi=90, layout="constrained")
     axes = figure.subplots(len(EXAMPLES), 4, sharex=True, squeeze=False)
     columns = [(protocol, name) for name in FIGURES[:2] for protocol in PROTOCOLS]
-    colours = ["0.6", "0.6", "0.35", "0.1", "C8", "C0", "C9", "C4", "C3", "C2", "C1"]
+    colours = ["0.6", "0.6", "0.35", "0.1", "C8", "C0", "C9", "C4", "C3", "C2", "C6", "C1"]
     for example, row in zip(EXAMPLES, axes, strict=True):
         for (protocol, name), ax in zip(columns, row, strict=True):
-            for method, colour, marker in zip(METHODS, colours, "+x12.osD^v*", strict=True):
+            for method, colour, marker in zip(METHODS, colours, "+x12.osD^vP*", strict=True):
                 if values := curve(results, example.number, method, protocol, name):
                     style = ":" if method in FIXED_KERNELS else "-"
                     ax.plot(SNRS, values, style, color=colour, marker=marker, mfc="none", lw=1.2, label=METHODS[method])

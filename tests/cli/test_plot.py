@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from torch_cmcd import Grid, nn, save_filter
+
 
 @pytest.fixture
 def figures(monkeypatch):
@@ -50,3 +52,15 @@ def test_a_sharpened_sweep_is_a_thin_line_on_its_track(command, figures, kind, l
     times = np.linspace(first, last, 2 * levels.shape[1] + 1)[1::2]
     for column in np.flatnonzero(abs(times / length - 0.5) < 0.3):
         assert abs(np.flatnonzero(levels[:, column] > -20) - 512 * (0.1 + 0.3 * times[column] / length)).max() < 1.5
+
+
+def test_the_kernel_that_an_adaptive_filter_chooses(command, noisy, figures):
+    save_filter(nn.AdaptiveCMCD(Grid(16), learn=False), "adaptive.safetensors")
+    assert command("plot in.wav --filter adaptive.safetensors --start 0.1 -o out.png").status == 0
+    before, kernel, _ = figures[0].axes
+    assert before.get_xlim() == pytest.approx((0.1, 0.1 + 16 / 8000), abs=1e-4)
+    assert kernel.get_xlabel() == "Lag (s)"
+    assert "--filter" in command("plot adaptive.safetensors -o other.png").lines[0]
+    assert (
+        "takes 16 samples" in command("plot in.wav --filter adaptive.safetensors --start 0.249 -o other.png").lines[0]
+    )

@@ -30,7 +30,9 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.parametrize("build", [BlindDenoiser, lambda: nn.CMCDFilter(Grid(16), tie={"right": "left"})])
+@pytest.mark.parametrize(
+    "build", [BlindDenoiser, lambda: nn.CMCDFilter(Grid(16), tie={"right": "left"}), lambda: nn.AdaptiveCMCD(Grid(16))]
+)
 def test_a_loaded_filter_gives_the_same_output(path, build, dtype):
     model = trained(build().to(dtype))
     save_filter(model, str(path))

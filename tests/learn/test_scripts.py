@@ -12,6 +12,7 @@ from training import learning_figures, paper_experiment
 
 def test_the_demo_gains_on_unseen_chirps_and_saves_a_picture(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(demo, "_SAMPLES", 32)
+    monkeypatch.setattr(demo, "_STEPS", 10)
     picture = tmp_path / "demo.png"
     assert main(["demo", "-o", str(picture)]) == 0
     before, after = map(float, re.search(r"before (\S+) dB, after (\S+) dB", capsys.readouterr().out).groups())
@@ -38,9 +39,10 @@ def test_the_experiment_scores_a_known_error_in_either_domain():
 
 
 @pytest.mark.filterwarnings("ignore:With these matrices")
-@pytest.mark.parametrize("method", ["page", "wiener", "cmcd", "blind"])
+@pytest.mark.parametrize("method", ["page", "wiener", "cmcd", "blind", "network"])
 def test_the_experiment_runs_on_a_coarse_grid(method, monkeypatch):
     monkeypatch.setattr(paper_experiment, "SNRS", (6,))
+    monkeypatch.setattr(paper_experiment, "NETWORK_STEPS", 2)
     example = paper_experiment.EXAMPLES[2]
     coarse = paper_experiment.Example(3, Grid(40, 0.25), example.wigner, example.convolution)
     log_mse = {protocol: values[0] for protocol, _, values in paper_experiment.measure(coarse, method)}

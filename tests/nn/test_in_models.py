@@ -98,7 +98,9 @@ def test_on_the_meta_device_nothing_is_read_or_left_on_the_cpu(build):
 
 
 @pytest.mark.parametrize(
-    "build", ["unitary", "image", "free space", "cohen", "windowed", "filter", "squeezed", "reassigned"], indirect=True
+    "build",
+    ["unitary", "image", "free space", "cohen", "windowed", "adaptive", "squeezed", "reassigned"],
+    indirect=True,
 )
 def test_compiled_values_are_the_same(build):
     # Compiled code takes none of the shortcuts that look at values, so this is also the path that a GPU takes.

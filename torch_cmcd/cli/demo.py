@@ -19,6 +19,7 @@ from .plot import picture_format
 _SAMPLES = 128
 _SNR_DB = -4.0
 _TRAINING, _UNSEEN = 512, 128
+_STEPS = 100
 
 
 def run(output: Path, overwrite: bool) -> None:
@@ -30,10 +31,12 @@ def run(output: Path, overwrite: bool) -> None:
         generate(count, _SAMPLES, generator, ["upsweeps"], snr_db=_SNR_DB) for count in (_TRAINING, _UNSEEN)
     )
     print(f"Training a filter on {_TRAINING} generated chirps in white noise", flush=True)
-    model = fit_filter(*training, Grid(_SAMPLES, 1 / _SAMPLES), learn_matrices=False).requires_grad_(False)
-    denoised = model(noisy)
+    grid = Grid(_SAMPLES, 1 / _SAMPLES)
+    model = fit_filter(*training, grid, learn_matrices=False, adaptive=True, network_steps=_STEPS)
+    denoised = model.requires_grad_(False)(noisy)
     before, after = _snr_db(clean, noisy), _snr_db(clean, denoised)
     print(f"On {_UNSEEN} unseen chirps: SNR before {before:.1f} dB, after {after:.1f} dB")
+    print(f"One fixed kernel for them all gives {_snr_db(clean, model.fixed(noisy)):.1f} dB")
 
     typical = (energy(denoised - clean) / energy(clean)).median(0).indices
     figure = _picture(model, clean[typical], noisy[typical], denoised[typical])
@@ -53,7 +56,7 @@ def _picture(model: CMCDFilter, clean: Tensor, noisy: Tensor, denoised: Tensor) 
     columns = [
         ("Clean", clean, "Wigner distribution", wigner_ville(clean, model.grid)),
         (f"Noisy: {_snr_db(clean, noisy):.1f} dB", noisy, "Wigner distribution", wigner_ville(noisy, model.grid)),
-        (f"Denoised: {_snr_db(clean, denoised):.1f} dB", denoised, "Learned CMCD", model.estimate_wigner(noisy)),
+        (f"Denoised: {_snr_db(clean, denoised):.1f} dB", denoised, "Adaptive CMCD", model.estimate_wigner(noisy)),
     ]
     for wave, plane, (title, signal, name, values) in zip(waves, planes, columns, strict=True):
         if signal is not clean:

@@ -96,6 +96,7 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     kind = parser.add_mutually_exclusive_group().add_argument
     kind("--kernel", choices=("wigner", "choi-williams", "born-jordan"), help="(default: one that suits the length)")
     kind("--sharpen", choices=("reassigned", "synchrosqueezed"), help="draw this sharpened spectrogram instead")
+    kind("--filter", type=Path, metavar="FILE", help="draw this filter's kernel and estimate for the frame at --start")
     add("--channel", type=_INDEX, default=0, metavar="N", help="the channel to draw, from 0 (default: 0)")
     _excerpt(parser)
     add("--max-frequency", type=_POSITIVE, metavar="F", help="in hertz, or cycles a sample if there is no rate")

@@ -9,13 +9,16 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from .. import kernels, plot
+from ..functional import wigner_grid, wigner_ville
+from ..grid import Grid, check_grid
 from ..io.atomic import atomic_output, check_output
 from ..io.base import ReadOptions, SignalFile
 from ..io.filters import load_filter
 from ..io.signals import open_signal
-from ..nn import CMCDFilter
+from ..nn import AdaptiveCMCD, CMCDFilter
+from ..plot.images import label_axes
 from ..plot.overview import Overview, overview
-from .arguments import companion_options, excerpt, read_options
+from .arguments import companion_options, excerpt, read_options, warn_of_rate
 
 _KERNELS = {"wigner": kernels.Wigner, "choi-williams": kernels.ChoiWilliams, "born-jordan": kernels.BornJordan}
 
@@ -27,6 +30,8 @@ def run(args: Namespace) -> int:
     figure = Figure(figsize=(10, 7.5 if args.after else 4.5), dpi=150, layout="constrained")
     if args.input.suffix == ".safetensors":
         _draw_filter(figure, args.input)
+    elif args.filter:
+        _draw_choice(figure, args)
     else:
         _draw_signals(figure, args)
     with atomic_output(args.output, overwrite=args.overwrite) as partial:
@@ -41,11 +46,42 @@ def picture_format(path: Path) -> str:
     return format
 
 
-def _draw_filter(figure: Figure, path: Path) -> None:
+def _load(path: Path) -> CMCDFilter:
     model = load_filter(path)
     if not isinstance(model, CMCDFilter):
         raise ValueError(f"{path} is a blind denoiser, which has no single kernel: plot a signal with --after instead")
+    return model
+
+
+def _draw_filter(figure: Figure, path: Path) -> None:
+    model = _load(path)
+    if isinstance(model, AdaptiveCMCD):
+        raise ValueError(f"{path} has a kernel for each signal: plot a signal file with --filter {path}")
     plot.kernel(model, ax=figure.subplots()).set_title(path.name, parse_math=False)
+
+
+def _draw_choice(figure: Figure, args: Namespace) -> None:
+    """One frame's distribution, the kernel that the filter has for it, and the result."""
+    if args.after or args.stop or args.max_frequency:
+        raise ValueError("--filter draws one whole frame, from --start: leave out --after, --stop and --max-frequency")
+    model = _load(args.filter)
+    check_grid(model.grid, "the filter's grid", 1)
+    with open_signal(args.input, read_options(args)) as source:
+        warn_of_rate(model, source.sample_rate)
+        rate, (size,) = source.sample_rate, model.grid.shape
+        first, _ = excerpt(source, rate or 1, args.channel, args)
+        if first + size > source.length:
+            raise ValueError(f"the filter takes {size} samples, but only {source.length - first} follow --start")
+        frame = torch.from_numpy(source.read(first, first + size)[args.channel])
+    before, kernel, after = figure.subplots(1, 3)
+    model.sample_rate = rate
+    plot.kernel(model, noisy=frame, ax=kernel, colorbar=False).set_title("Kernel")
+    times, frequencies = wigner_grid(Grid(size, 1 / (rate or 1))).axes()
+    planes = {"Wigner distribution": wigner_ville(frame, model.grid), "Estimate": model.estimate_wigner(frame)}
+    for ax, (title, values) in zip((before, after), planes.items(), strict=True):
+        plot.distribution(values, times + (first + size // 2) / (rate or 1), frequencies, ax=ax, colorbar=False)
+        label_axes(ax, timed=rate is not None)
+        ax.set_title(title)
 
 
 def _draw_signals(figure: Figure, args: Namespace) -> None:

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from ..nn import CMCDFilter
-from ..tensors import readable
-from .blind import SHORTEST, full_precision, too_short
+from ..tensors import full_precision, readable
+from .blind import SHORTEST, too_short
 from .inputs import Signal, like, number, time_last
 from .metrics import NEARLY_ALL, Removal
 from .options import Model, Options

@@ -1,12 +1,12 @@
 """The blind denoiser as a module."""
 
-from contextlib import AbstractContextManager, nullcontext
 from importlib.resources import files
 from typing import Any, Self
 
 import torch
 from torch import Tensor
 
+from ..tensors import full_precision
 from . import design1
 from .frames import record_window
 from .hints import Hints
@@ -140,9 +140,3 @@ class BlindDenoiser(torch.nn.Module):
 def too_short(length: int, is_complex: bool) -> bool:
     """Whether records of this length are too short to show their noise."""
     return length < SHORTEST * (2 - is_complex)
-
-
-def full_precision(like: Tensor) -> AbstractContextManager[Any]:
-    """Suspends autocast, since fitted phases do not survive half precision."""
-    kind = like.device.type
-    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()

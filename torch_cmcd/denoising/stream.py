@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..tensors import full_precision
 from .arrays import clip_of, progress_bar
-from .blind import full_precision
 from .inputs import Signal, like, number, time_last
 from .options import Model, Options
 from .segments import blended, work

@@ -9,14 +9,18 @@ import torch
 from torch import Tensor
 
 from ..denoising import BlindDenoiser
-from ..nn import CMCDFilter
+from ..nn import AdaptiveCMCD, CMCDFilter
 from .atomic import atomic_output
 
 FORMAT = "torch-cmcd-filter"
 VERSION = 1
 
-# The keys are part of the format: they stay even if a class is renamed.
-_KINDS: dict[str, type[CMCDFilter] | type[BlindDenoiser]] = {"CMCDFilter": CMCDFilter, "BlindDenoiser": BlindDenoiser}
+# The keys are part of the format: they stay even if a class is renamed. A subclass comes before its base.
+_KINDS: dict[str, type[CMCDFilter] | type[BlindDenoiser]] = {
+    "AdaptiveCMCD": AdaptiveCMCD,
+    "CMCDFilter": CMCDFilter,
+    "BlindDenoiser": BlindDenoiser,
+}
 
 
 def save_filter(model: CMCDFilter | BlindDenoiser, path: str | os.PathLike[str]) -> None:
@@ -25,7 +29,7 @@ def save_filter(model: CMCDFilter | BlindDenoiser, path: str | os.PathLike[str])
 
     kind = next((name for name, cls in _KINDS.items() if isinstance(model, cls)), None)
     if kind is None:
-        raise TypeError(f"save_filter(model, path) takes a {' or a '.join(_KINDS)}, not a {type(model).__name__}")
+        raise TypeError(f"save_filter(model, path) takes one of {', '.join(_KINDS)}, not a {type(model).__name__}")
     # Copies, since safetensors refuses the shared storage of tied matrices.
     tensors = {name: value.to("cpu", copy=True).contiguous() for name, value in model.state_dict().items()}
     settings = json.dumps(model.settings(), sort_keys=True)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .adaptive_module import AdaptiveModule
     from .audio import AudioData
     from .data import ArrayData, GeneratedData
     from .denoiser_module import DenoiserModule
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from .scenes import SceneData
 
 __all__ = [
+    "AdaptiveModule",
     "ArrayData",
     "AudioData",
     "DenoiserModule",
@@ -26,6 +28,7 @@ __all__ = [
 
 # Names load on first use, so that only those who train with Lightning wait for it.
 _HOMES = {
+    "AdaptiveModule": ".adaptive_module",
     "ArrayData": ".data",
     "AudioData": ".audio",
     "DenoiserModule": ".denoiser_module",

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, pad, smooth_l1_loss, softplus
 
 from ..denoising import BlindDenoiser
-from ..denoising.blind import ARCHITECTURE, full_precision
+from ..denoising.blind import ARCHITECTURE
 from ..denoising.frames import TINY, power
 from ..denoising.hints import Hints
 from ..denoising.layers import box, pooled
@@ -17,6 +17,7 @@ from ..denoising.masking import Masked
 from ..denoising.options import shipped
 from ..denoising.steps import Pilot
 from ..io.filters import load_filter
+from ..tensors import full_precision
 from .losses import decibels, energy
 from .pair_module import PairModule
 
@@ -27,7 +28,7 @@ PARTS: tuple[Part, ...] = ("masking", "long", "short")
 # hard ones, and under no root they would not count.
 ROOT = 0.15
 FLOOR = 1.5e-4  # Below this share, an error no longer counts: a row of noise alone must not outweigh the rest.
-HARM = 0.5  # The further weight of an error above the noise.
+HARM = 1.5  # The further weight of an error above the noise.
 NOISE_WEIGHT = 0.25  # That of the error in the log of the noise's level.
 ODDS_WEIGHT = 2.0  # That of the masks' cross-entropy, which still has a gradient where a mask is wholly wrong.
 CLASSICAL = 32  # One step in this many holds the matrices classical, so that the weights serve that option too.
@@ -118,8 +119,9 @@ class DenoiserModule(PairModule):
         masked = self.model.masking(samples, live, hints.divided(scale.log()), half=half)
         if "masking" in self.parts:
             estimate = centred(masked.frames.synthesise(masked.kept)[:, :length], live)
-            # The cross-entropy hedges where it is unsure, which harms a strong signal. So it fades out.
-            frames, left = masked.frames, 1 - self.global_step / max(1, self.trainer.estimated_stepping_batches)
+            # The cross-entropy hedges where it is unsure, which harms a strong signal. So it is gone by halfway.
+            done = self.global_step / max(1, self.trainer.estimated_stepping_batches)
+            frames, left = masked.frames, max(0.0, 1 - 2 * done)
             ideal = frames.analyse(pad(clean, (0, frames.length - length)))
             losses = _misfit(estimate - clean, noise) + ODDS_WEIGHT * left * _odds_misfit(masked, ideal)
             losses = losses + NOISE_WEIGHT * _noise_misfit(masked, ideal, pad(live, (0, frames.length - length)))

@@ -1,7 +1,7 @@
 """The Lightning module that trains a `CMCDFilter`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -69,22 +69,30 @@ class FilterModule(PairModule):
             if self.trainer.progress_bar_callback:
                 print("Fitting the filter to start from", file=sys.stderr, flush=True)
             with _one_thread():
-                model = self._fitted(data.batches("train") if isinstance(data, PairData) else data.train_dataloader())
+                batches = data.batches("train") if isinstance(data, PairData) else data.train_dataloader()
+                model = self.start_from(*self.first_pairs(batches, self.start_pairs))
             start = model.settings(), model.cpu().state_dict()
         self.adopt(*self.trainer.strategy.broadcast(start))
 
-    def _fitted(self, batches: Iterator[Pair]) -> CMCDFilter:
+    def first_pairs(self, batches: Iterable[Pair], count: int) -> Pair:
         taken: list[Pair] = []
         for batch in batches:
             taken.append(self.in_precision(batch)[:2])
-            if sum(len(noisy) for noisy, _ in taken) >= self.start_pairs:
+            if sum(len(noisy) for noisy, _ in taken) >= count:
                 break
-        device, settings = self.trainer.strategy.root_device, self.model.settings()
-        noisy, clean = (torch.cat(parts)[: self.start_pairs].to(device) for parts in zip(*taken, strict=True))
-        learn = settings["learn"]
-        model = fit_filter(
-            noisy, clean, self.model.grid, learn, tie=settings["tie"], sample_rate=self.model.sample_rate
+        device = self.trainer.strategy.root_device
+        noisy, clean = (torch.cat(parts)[:count].to(device) for parts in zip(*taken, strict=True))
+        return noisy, clean
+
+    def fitted(self, noisy: Tensor, clean: Tensor) -> CMCDFilter:
+        model, settings = self.model, self.model.settings()
+        return fit_filter(
+            noisy, clean, model.grid, settings["learn"], tie=settings["tie"], sample_rate=model.sample_rate
         )
+
+    def start_from(self, noisy: Tensor, clean: Tensor) -> CMCDFilter:
+        """The model with which descent starts."""
+        model, learn = self.fitted(noisy, clean), self.model.settings()["learn"]
         if not learn:
             return model
         model = rebuilt(model, learn=learn)

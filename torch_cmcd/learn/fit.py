@@ -5,10 +5,11 @@ import warnings
 import torch
 from torch import Generator, Tensor
 
-from ..grid import Grid
+from ..grid import Grid, check_grid
 from ..nn import CMCDFilter
 from ..nn.matrices import HeldConvolution, HeldWigner, Learn, Tie, learned_names
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
+from .adaptive import fit_adaptive
 from .least_squares import REGULARISATION, statistics, wiener_hopf
 from .losses import wigner_errors
 from .pairs import Array, checked_pair, rescaled
@@ -32,6 +33,9 @@ def fit_filter(
     regularisation: float = REGULARISATION,
     sample_rate: float | None = None,
     seed: int = 0,
+    adaptive: bool = False,
+    network_steps: int | None = None,
+    progress: bool = True,
 ) -> CMCDFilter:
     """The filter with the least Wigner-domain error (Eq. 4.2) on pairs of noisy and clean signals.
 
@@ -48,14 +52,21 @@ def fit_filter(
         regularisation: As for `wiener_hopf`.
         sample_rate: The data's rate in hertz, which the filter records.
         seed: The seed of the search. The global generator is not used.
+        adaptive: Go on to train an `nn.AdaptiveCMCD`, whose kernel depends on the signal. It takes 16 pairs or more.
+        network_steps: The steps that train its network. Default: up to 1,500, as the number of pairs allows.
+        progress: Show a progress bar meanwhile.
 
     Returns:
-        A filter in the precision and on the device of the data.
+        A `CMCDFilter` or an `AdaptiveCMCD`, in the precision and on the device of the data.
     """
     noisy, clean, grid = checked_pair(noisy, clean, grid)
     noisy, clean = rescaled(noisy, clean)
     if not isinstance(steps, int) or steps < 0:
         raise ValueError(f"steps must be a whole number, zero or more, not {steps!r}.")
+    if adaptive:
+        check_grid(grid, "The grid of an adaptive filter", 1)
+    if network_steps is not None and not (adaptive and isinstance(network_steps, int) and network_steps >= 0):
+        raise ValueError(f"network_steps goes with adaptive=True, and is a whole number, not {network_steps!r}.")
     learned = learned_names(learn_matrices, tie, WignerMatrices, ConvolutionMatrices)
     generator = torch.Generator().manual_seed(seed)
     order = torch.randperm(len(noisy), generator=generator)
@@ -71,7 +82,8 @@ def fit_filter(
         )
     elif learned:
         model = _learn_matrices(model, noisy, clean, learned, steps, regularisation, generator)
-    return wiener_hopf(model, [(noisy, clean)], regularisation=regularisation)
+    wiener_hopf(model, [(noisy, clean)], regularisation=regularisation)
+    return fit_adaptive(model, noisy, clean, network_steps, progress, generator) if adaptive else model
 
 
 def rebuilt(

@@ -18,7 +18,7 @@ from lightning.pytorch.utilities import rank_zero_only
 from ..io.atomic import atomic_output, check_output
 from ..io.characters import read_text
 from ..io.filters import save_filter
-from . import audio, modules, scenes  # noqa: F401  A config may name a class briefly once it is imported.
+from . import adaptive_module, audio, modules, scenes  # noqa: F401  Once imported, a class may be named briefly.
 from .data import PairData
 from .pair_module import PairModule, check_precision
 

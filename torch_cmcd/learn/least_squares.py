@@ -77,7 +77,7 @@ def fit_synthesis(model: CMCDFilter, noisy: Tensor, clean: Tensor) -> None:
     """Fit the gain that turns an estimated distribution into a signal; the Wigner loss does not depend on it."""
     with torch.no_grad():
         frames, size = model.normalised(noisy)
-        estimate = torch.cat([model.estimate_wigner(part) for part in frames.split(batch_rows(model.grid))])
+        estimate = torch.cat([model.fixed_wigner(part) for part in frames.split(batch_rows(model.grid))])
         matrix, start = model.wiener_inputs(estimate, frames)
         if not (size.any() and clean.any() and matrix.any()):
             return

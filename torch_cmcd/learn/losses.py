@@ -17,6 +17,11 @@ def decibels(ratio: Tensor) -> float:
     return 10 * ratio.log10().item()
 
 
+def wigner_distances(first: Tensor, second: Tensor) -> Tensor:
+    """The energy of the difference of the Wigner distributions of two rows, by Moyal's formula, for unit spacing."""
+    return energy(first) ** 2 + energy(second) ** 2 - 2 * energy((first * second.conj()).sum(-1, keepdim=True))
+
+
 @torch.no_grad()
 def wigner_errors(model: CMCDFilter, noisy: Tensor, clean: Tensor) -> Tensor:
     """Eq. 4.2 for each pair, as a share of the mean energy of the clean distributions."""

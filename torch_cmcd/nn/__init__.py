@@ -1,5 +1,6 @@
 """Layers: each holds settings and matrices, and calls one operator of `torch_cmcd.functional`."""
 
+from .adaptive import AdaptiveCMCD
 from .distributions import CMCD, Ambiguity, MetaplecticConvolution, MetaplecticWigner, Synthesis, WindowedCohen
 from .elements import FractionalFourier, FreeSpace, Lens
 from .filter import CMCDFilter
@@ -10,6 +11,7 @@ from .transforms import MetaplecticTransform, PartialMetaplecticTransform
 
 __all__ = [
     "CMCD",
+    "AdaptiveCMCD",
     "Ambiguity",
     "CMCDFilter",
     "FractionalFourier",

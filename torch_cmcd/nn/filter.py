@@ -68,22 +68,17 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
 
     def forward(self, noisy: Tensor) -> Tensor:
         """The denoised frames: the same shape, real if the input is real, and in proportion to its amplitude."""
-        frames, size = self.normalised(noisy)
-        denoised = self.apply_gain(*self.wiener_inputs(self.estimate_wigner(frames), frames)) * size
-        return denoised if noisy.is_complex() else denoised.real
+        return self.fixed(noisy)
 
     def estimate_wigner(self, noisy: Tensor) -> Tensor:
         """Eq. 4.1: the estimate of ``wigner_ville(clean, grid)``, on ``out_grid``. It is real, as that is."""
-        observed = self.observe(noisy)
-        signal_rate, kernel_rate, output_rate = self._rates(observed)
-        response = rechirped(from_parts(self.kernel, observed), kernel_rate, self.out_grid)
-        return apply_response(observed, response, signal_rate, output_rate, self.out_grid).real
+        return self.fixed_wigner(noisy)
 
     def transfer_function(self) -> tuple[Tensor, Grid]:
         """The kernel ``phi(v, z)`` of Eq. 2.3, and its grid of Dopplers and lags."""
-        kernel = from_parts(self.kernel, self.kernel)
-        dims = list(range(kernel.ndim))
-        return torch.fft.fftshift(kernel.flip(dims).roll([1] * kernel.ndim, dims)), padded_grid(self.out_grid).dual()
+        return centred_kernel(from_parts(self.kernel, self.kernel), self.out_grid.ndim), padded_grid(
+            self.out_grid
+        ).dual()
 
     def statistics(self, noisy: Tensor, clean: Tensor) -> Tensor:
         """The sums of Eq. B.6 over a batch of pairs, in float64. Add those of all batches and pass them to `solve`."""
@@ -94,7 +89,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         peak = torch.where(peak > 0, peak, 1)
         observed = self.observe(divided(noisy, peak)).reshape(-1, *self.out_grid.shape)
         target = wigner_ville(divided(clean, peak), self.grid).reshape(observed.shape).to(observed.dtype)
-        signal_rate, _, output_rate = self._rates(observed)
+        signal_rate, _, output_rate = self.chirp_rates(observed)
         given = chirped_spectrum(observed / self.grid.cell, signal_rate, self.out_grid)
         cross = (chirped_spectrum(target / self.grid.cell, output_rate, self.out_grid) * given.conj()).sum(0)
         sums = torch.stack([cross.real, cross.imag, (given * given.conj()).real.sum(0)])
@@ -113,7 +108,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         real, imaginary, power = statistics
         power = power + regularisation * power.mean()
         response = torch.complex(real, imaginary) / torch.where(power > 0, power, 1)
-        response = rechirped(response, -self._rates(response)[1], self.out_grid)
+        response = rechirped(response, -self.chirp_rates(response)[1], self.out_grid)
         self.kernel.copy_(moved(torch.view_as_real(response), self.kernel))
         return self
 
@@ -144,6 +139,33 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     def extra_repr(self) -> str:
         return f"grid={self.grid}, sample_rate={self.sample_rate}"
 
+    def fixed(self, noisy: Tensor) -> Tensor:
+        """The signal that the fixed kernel gives."""
+        frames, size = self.normalised(noisy)
+        denoised = self.apply_gain(*self.wiener_inputs(self.fixed_wigner(frames), frames)) * size
+        return denoised if noisy.is_complex() else denoised.real
+
+    def fixed_wigner(self, noisy: Tensor) -> Tensor:
+        """The distribution that the fixed kernel gives."""
+        observed = self.observe(noisy)
+        return self.convolved(observed, self.response(observed))
+
+    def response(self, like: Tensor) -> Tensor:
+        """The transfer function of the fixed kernel times the chirp of M5."""
+        return rechirped(from_parts(self.kernel, like), self.chirp_rates(like)[1], self.out_grid)
+
+    def convolved(self, observed: Tensor, response: Tensor) -> Tensor:
+        signal_rate, _, output_rate = self.chirp_rates(observed)
+        return apply_response(observed, response, signal_rate, output_rate, self.out_grid).real
+
+    def undone(self, frames: Tensor) -> Tensor:
+        """Complex frames, moved as the matrices move their distribution."""
+        if not self.wigner.matrices():
+            return frames
+        lag, left, right, coordinates = self.wigner.group().resolved(self.grid.ndim, frames)
+        undoing = effective_matrix(lag, left, right, coordinates, self.grid)
+        return transform(frames, undoing, self.grid, None, Form(tails=self.tails))
+
     def observe(self, noisy: Tensor) -> Tensor:
         """The metaplectic Wigner distribution that the kernel smooths."""
         grid = signal_grid(noisy, self.grid, "noisy")
@@ -166,10 +188,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         matrix, start = correlation_matrix(estimate, self.grid), frames.flatten(-ndim)
         if self.wigner.matrices():
             # If the matrices undo a channel, the signal is in the transformed frame and not in the given one.
-            lag, left, right, coordinates = self.wigner.group().resolved(ndim, frames)
-            undoing = effective_matrix(lag, left, right, coordinates, self.grid)
-            undone = transform(frames, undoing, self.grid, None, Form(tails=self.tails))
-            both = torch.stack([start, undone.flatten(-ndim)], -1)
+            both = torch.stack([start, self.undone(frames).flatten(-ndim)], -1)
             energy = (both.conj() * (matrix @ both)).real.sum(-2, keepdim=True)
             start = torch.where(energy[..., 1] > energy[..., 0], both[..., 1], both[..., 0])
         return matrix, start
@@ -186,8 +205,15 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
 
         return (turn * spectral_filter(matrix, start, gain)).unflatten(-1, self.grid.shape)
 
-    def _rates(self, like: Tensor) -> list[Tensor]:
+    def chirp_rates(self, like: Tensor) -> list[Tensor]:
+        """Those of M4, M5 and M6."""
         return self.convolution.group().chirp_rates(self.out_grid.ndim, like)
+
+
+def centred_kernel(response: Tensor, ndim: int) -> Tensor:
+    """``phi(v, z)`` from a transfer function in FFT order on the last axes."""
+    dims = list(range(-ndim, 0))
+    return torch.fft.fftshift(response.flip(dims).roll([1] * ndim, dims), dims)
 
 
 def divided(signal: Tensor, size: Tensor) -> Tensor:

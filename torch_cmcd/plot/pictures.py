@@ -12,7 +12,7 @@ from .._engine.responses import sample_kernel
 from ..functional import ambiguity_grid
 from ..grid import Grid, check_grid
 from ..kernels import Kernel
-from ..nn import CMCDFilter
+from ..nn import AdaptiveCMCD, CMCDFilter
 from .images import Array, as_numpy, as_real, decibels, draw_image, draw_linear, label_axes, new_axes
 from .overview import Overview, overview
 
@@ -52,21 +52,31 @@ def distribution(
 
 @torch.no_grad()
 def kernel(
-    kernel: KernelFunction | CMCDFilter, grid: Grid | None = None, *, ax: Axes | None = None, colorbar: bool = True
+    kernel: KernelFunction | CMCDFilter,
+    grid: Grid | None = None,
+    *,
+    noisy: Array | None = None,
+    ax: Axes | None = None,
+    colorbar: bool = True,
 ) -> Axes:
     """Draw a kernel phi over lag and Doppler; its modulus, if it is complex.
 
     Args:
         kernel: An object of `torch_cmcd.kernels`, a function that `kernels.Custom` accepts, or a trained filter.
         grid: The 1-D grid, in seconds, of the signals that the kernel is meant for. A filter has its own.
+        noisy: One frame, for which an `nn.AdaptiveCMCD` chooses its kernel.
         ax: Where to draw.
         colorbar: Add one beside the axes.
     """
     if isinstance(kernel, CMCDFilter) == (grid is not None):
         raise TypeError("Pass a kernel with the grid of its signals, as in Grid(256, 1 / 8000), or a filter alone.")
+    if isinstance(kernel, AdaptiveCMCD) and noisy is None:
+        raise TypeError("An AdaptiveCMCD has a kernel for each signal: pass one frame as noisy.")
     if isinstance(kernel, CMCDFilter):
         check_grid(kernel.grid, "The filter's grid", 1)
         values, plane = kernel.transfer_function()
+        if isinstance(kernel, AdaptiveCMCD) and noisy is not None:
+            values = _chosen_kernel(kernel, noisy)
         timed, unit = kernel.sample_rate is not None, kernel.grid.cell * (kernel.sample_rate or 1)
     elif grid is not None:
         check_grid(grid, "grid", 1)
@@ -79,6 +89,15 @@ def kernel(
     if colorbar:
         ax.figure.colorbar(image, ax=ax)
     return ax
+
+
+def _chosen_kernel(model: AdaptiveCMCD, noisy: Array) -> torch.Tensor:
+    frame = as_numpy(noisy)
+    if frame.shape != model.grid.shape:
+        raise ValueError(f"noisy has shape {frame.shape}, but the filter takes one frame of {model.grid.shape}.")
+    sizes = model.estimate_kernel(torch.tensor(frame.copy(), device=model.kernel.device)).abs()
+    # The kernel divides by the noisy ambiguity function, whose few near zeros would set the scale.
+    return sizes.clamp(max=sizes.flatten().kthvalue(round(0.995 * sizes.numel())).values)
 
 
 def signal(
