@@ -4,6 +4,7 @@ import copy
 
 import pytest
 import torch
+from lightning.pytorch import Trainer
 
 from tests.calls import CASES, operators
 from tests.cases import classical_wigner, error, noise
@@ -11,7 +12,7 @@ from tests.devices import without_float64
 from tests.gaussians import fourier_matrix
 from torch_cmcd import ConvolutionMatrices, Grid, WignerMatrices, kernels, nn, symplectic, tensors
 from torch_cmcd import functional as F
-from torch_cmcd.learn import fit_filter
+from torch_cmcd.learn import AdaptiveModule, DenoiserModule, FilterModule, GeneratedData, fit_filter
 
 pytestmark = pytest.mark.filterwarnings("ignore:The transform keeps")  # The grids are tiny.
 
@@ -106,3 +107,21 @@ def test_the_general_distribution_equals_the_classical_one_on_noise(shape, monke
     signal, grid = noise(0, *shape), Grid(shape)
     wigner = WignerMatrices(**classical_wigner(len(shape)))
     assert error(*with_and_without_shortcuts(lambda: F.metaplectic_wigner(signal, wigner, grid), monkeypatch)) < 1e-10
+
+
+@pytest.mark.parametrize("kind", [FilterModule, AdaptiveModule, DenoiserModule])
+def test_the_lightning_modules_train_and_score_without_float64(kind, monkeypatch):
+    # Lightning cannot be told of the stand-in, so its steps are taken by hand.
+    monkeypatch.setattr(Trainer, "estimated_stepping_batches", 1)
+    data = GeneratedData(length=32, train_pairs=4, held_out_pairs=4)
+    options = {} if kind is DenoiserModule else {"length": 32, "learn_matrices": ["left"]}
+    module, batch = kind(**options), data.batch("train", 0, 0)
+    module.trainer = Trainer(accelerator="cpu", max_steps=1, logger=False)
+    expected = module.batch_loss(*batch).item()
+    with without_float64() as device:
+        module.model.to(device)
+        batch = [part.to(device) for part in batch]
+        loss = module.batch_loss(*batch)
+        loss.backward()
+        module.validation_step(batch)
+        assert loss.cpu().item() == pytest.approx(expected, rel=1e-2)

@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 
 from ..denoising.blind import too_short
-from ..denoising.metrics import NEARLY_ALL, Removal
+from ..denoising.metrics import Removal
 from ..denoising.options import Options
 from ..io.base import Source
 from ..io.signals import read_signal
@@ -39,14 +39,14 @@ class Denoiser:
         say(f"{name} -> {output} (removed {100 * float(removal.shares(together=True)):.1f} % of the power)")
         if isinstance(self.options.model, CMCDFilter) or not self.options.strength:
             return
-        shares = removal.shares()
+        channels = len(removal.shares())
         if too_short(removal.length, removal.is_complex):
             warnings.warn(
                 f"{removal.length} samples are too few to denoise: if time runs along another axis, pass --axis",
                 stacklevel=1,
             )
-        elif self.options.noise_std is None and (erased := int((shares > NEARLY_ALL).sum())):
-            where = f" of {erased} of {len(shares)} channels" if len(shares) > 1 else ""
+        elif self.options.noise_std is None and (erased := removal.erased()):
+            where = f" of {erased} of {channels} channels" if channels > 1 else ""
             warnings.warn(
                 f"nearly all the power{where} was removed as noise: if the signal looks like noise, as OFDM does, pass "
                 "--white, --noise-std or --noise-clip; if it is a steady tone or clicks, do not name those in --remove",

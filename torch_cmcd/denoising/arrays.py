@@ -13,7 +13,7 @@ from ..nn import CMCDFilter
 from ..tensors import full_precision, readable
 from .blind import SHORTEST, too_short
 from .inputs import Signal, like, number, time_last
-from .metrics import NEARLY_ALL, Removal
+from .metrics import Removal
 from .options import Model, Options
 from .segments import reader
 
@@ -105,7 +105,7 @@ def _warn(shape: tuple[int, ...], rows: Tensor, removal: Removal, options: Optio
             f"{SHORTEST} complex ones. {remedy}",
             stacklevel=3,
         )
-    elif options.noise_std is None and (erased := int((removal.shares() > NEARLY_ALL).sum())):
+    elif options.noise_std is None and (erased := removal.erased()):
         where = f"{erased} of {len(rows)} rows" if len(rows) > 1 else "the record"
         warnings.warn(
             f"Nearly all the power of {where} was removed as noise. If the signal looks like noise, as OFDM does, pass "

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from .frames import TINY, Frames, power, record_window, resampled
 from .hints import Hints
-from .layers import box, pooled
+from .layers import box, pooled, widened
 
 CELLS, BRIEF, PATCHES, BANDS, TIMES = 8, 8, 2, 25, 8  # How many features there are of each kind.
 ZOOM = 4  # The long frames are this many times as long, and the brief ones as short.
@@ -77,20 +77,20 @@ def features(
     known, told = _known(mean, alive, band, time, hints)
     bands = [(band.log() - centre) / 6, (band / loudness.mean(-1, keepdim=True)).log() / 8, (loudness / band).log() / 3]
     bands += [(weights @ mean.log() - band.log()) / 2, tonality, told[0], -distance.log() / 3, distance - 0.5]
-    bands += [_widened(overall[0], frames.bins), _widened(overall[1], frames.bins), *overall[2:], *slowness]
+    bands += [widened(overall[0], frames.bins), widened(overall[1], frames.bins), *overall[2:], *slowness]
     bands += [(alive.sum(1, keepdim=True) + 1).log() / 2 - 1.5, live.new_full((), math.log2(frames.bins) / 2 - 3.5)]
     bands += [live.new_full((), frames.real - 0.5)]
     flags = [hints.tones, hints.clicks, hints.white, hints.clip, hints.exact]
     bands += [live.new_zeros(()) if flag is None else 2 * flag[..., None] for flag in flags]
-    times = [time.log() / 2, 1 - alive, told[1], told[2], *(_widened(part.mT, alive.shape[1]).mT for part in local[2:])]
+    times = [time.log() / 2, 1 - alive, told[1], told[2], *(widened(part.mT, alive.shape[1]).mT for part in local[2:])]
     for part in (noisy, noisy - noisy.roll(1, -1)):
         gaps, typical = _gaps(part, live, count)
         bands.append(typical)
-        times.append(_widened(gaps.mT, alive.shape[1]).mT)
+        times.append(widened(gaps.mT, alive.shape[1]).mT)
     return Features(
         cells,
         levels.unflatten(1, (-1, BRIEF)).mT,
-        [local[0], _widened(local[1], frames.bins // PATCH)],
+        [local[0], widened(local[1], frames.bins // PATCH)],
         torch.stack(torch.broadcast_tensors(*bands), -1),
         torch.stack(torch.broadcast_tensors(*times), -1),
         alive,
@@ -102,10 +102,6 @@ def features(
 def _level(ratio: Tensor) -> Tensor:
     """A logarithm without its lower tail, which in noise is wild and tells nothing."""
     return (ratio + 0.1).log_().mul_(0.4)
-
-
-def _widened(values: Tensor, size: int) -> Tensor:
-    return values[..., None].expand(*values.shape, size // values.shape[-1]).flatten(-2)
 
 
 def _quiet_bands(powers: Tensor, alive: Tensor, width: int = 9) -> Tensor:

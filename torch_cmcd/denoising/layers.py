@@ -82,6 +82,11 @@ def pooled(values: Tensor, width: int, axis: int) -> Tensor:
     return groups @ values.new_full((width,), 1 / width) if axis == -1 else groups.mean(axis)
 
 
+def widened(values: Tensor, size: int) -> Tensor:
+    """Each value along the last axis, repeated so that the axis has this size."""
+    return values[..., None].expand(*values.shape, size // values.shape[-1]).flatten(-2)
+
+
 def in_half(like: Tensor, half: bool) -> AbstractContextManager[Any]:
     """If ``half``, runs layers in bfloat16, which halves the time of training."""
     return torch.autocast(like.device.type, torch.bfloat16) if half else nullcontext()

@@ -37,6 +37,10 @@ class Removal:
             norms = torch.linalg.vector_norm(norms / norms.amax(), dim=-1)
         return (1 - (norms[1] / norms[0]).square()).nan_to_num(0, neginf=0).clamp(min=0)
 
+    def erased(self) -> int:
+        """How many rows lost nearly all their power."""
+        return int((self.shares() > NEARLY_ALL).sum())
+
 
 def _spread(samples: Tensor) -> Tensor:
     """The norm of each row about its mean. Squares of extreme amplitudes would leave the range."""

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from .._engine.frames import frames_of, spectra_under
 from .frames import power
+from .layers import widened
 
 SHEARS = 3  # How many a frame may have.
 FINER = 4  # Sweeps are interpolated to this many for each one that is tried.
@@ -44,11 +45,7 @@ class Shears(NamedTuple):
         sweeps = ((FINER * positions).round() * (step // FINER) - reach).unflatten(0, (-1, count))
         owner = owner.unflatten(0, (-1, count))
         taken = owner[..., None, :] == torch.arange(SHEARS, device=owner.device)[:, None]
-
-        def each_bin(bands: Tensor) -> Tensor:
-            return bands[..., None].expand(*bands.shape, bins // bands.shape[-1]).flatten(-2)
-
-        return cls(_unsweeping(sweeps, bins), each_bin(taken.to(spectra)), each_bin(sweeps.gather(-1, owner)))
+        return cls(_unsweeping(sweeps, bins), widened(taken.to(spectra), bins), widened(sweeps.gather(-1, owner), bins))
 
     @classmethod
     def classical(cls, spectra: Tensor) -> Self:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..tensors import exact_device
+from ..tensors import exact_device, moved
 from .levels import RUN, sounding
 from .segments import Read
 
@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 
     def restored(self, change: Tensor, like: Tensor) -> Tensor:
         """A difference of normalised samples, in the units and precision of the record."""
-        return (_widened(change) * self.scale).to(like.dtype).to(like.device)
+        return moved(_widened(change) * self.scale, like)
 
 
 def survey(read: Read, length: int) -> Survey:
