@@ -88,9 +88,7 @@ FRAGILE = {
 
 @modes
 @pytest.mark.parametrize("signal", FRAGILE)
-def test_signals_that_look_like_noise_come_to_no_harm(signal, fast, request):
-    if fast and signal == "coded carrier":
-        request.applymarker(pytest.mark.xfail(reason="The masks take about 1 dB from its sidelobes at 25 dB."))
+def test_signals_that_look_like_noise_come_to_no_harm(signal, fast):
     clean = FRAGILE[signal]().expand(2, -1)
     assert gain(clean, add_noise(clean, torch.randn_like(clean), torch.tensor([10, 25])), fast=fast).min() > -0.3
 

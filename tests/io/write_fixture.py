@@ -1,6 +1,7 @@
 """Record a saved filter and its output: python tests/io/write_fixture.py KIND
 
-Run it once for each kind, design and format version. A released fixture is never written again: it stands for users' files.
+Run it once for each kind, design and format version. A released fixture is never written again: it
+stands for users' files.
 """
 
 import sys
