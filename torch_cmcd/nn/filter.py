@@ -1,4 +1,4 @@
-"""The paper's adaptive filter (Section 4), as a trainable denoiser of frames."""
+"""The paper's filter (Section 4) with one kernel, as a trainable denoiser of frames."""
 
 import math
 import warnings
