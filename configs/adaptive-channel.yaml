@@ -6,6 +6,7 @@ model:
   init_args:
     learn_matrices: [left]
     tie: {right: left}
+    learning_rate: 0.012
 data:
   class_path: torch_cmcd.learn.GeneratedData
   init_args:
@@ -16,5 +17,5 @@ data:
     train_pairs: 16384
     held_out_pairs: 512
 trainer:
-  max_epochs: 5
+  max_epochs: 9
   log_every_n_steps: 16

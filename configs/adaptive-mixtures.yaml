@@ -15,5 +15,5 @@ data:
     train_pairs: 16384
     held_out_pairs: 512
 trainer:
-  max_epochs: 6
+  max_epochs: 5
   log_every_n_steps: 16

@@ -48,14 +48,31 @@ def generate(
     real: bool = False,
 ) -> Pair:
     """``(noisy, clean)``. Each row has one of the families and one of the noises, added after the channel."""
+    return mixed(*drawn(count, length, generator, families, noises, snr_db, real), channel)
+
+
+def drawn(
+    count: int,
+    length: int,
+    generator: Generator,
+    families: Sequence[str],
+    noises: Sequence[str],
+    snr_db: Decibels,
+    real: bool,
+) -> tuple[Tensor, Tensor, Tensor]:
+    """All that is random in some pairs: complex signals, their noise and their SNRs."""
     clean = torch.empty(count, length, dtype=torch.complex64)
     for name, rows in _dealt(families, count, generator):
         clean[rows] = SIGNALS[name](len(rows), length, generator)
+    return clean, generate_noise(clean.real if real else clean, noises, generator), draw_snr(snr_db, count, generator)
+
+
+def mixed(clean: Tensor, noise: Tensor, snr_db: Tensor, channel: Tensor | None) -> Pair:
+    """The pairs of what was `drawn`. They are real if the noise is."""
     received = clean if channel is None else metaplectic_transform(clean, channel)
-    if real:
+    if not noise.is_complex():
         clean, received = clean.real, received.real
-    noise = generate_noise(received, noises, generator)
-    return add_noise(received, noise, draw_snr(snr_db, count, generator)), clean
+    return add_noise(received, noise, snr_db), clean
 
 
 def generate_noise(like: Tensor, noises: Sequence[str], generator: Generator) -> Tensor:

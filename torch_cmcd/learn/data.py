@@ -13,7 +13,7 @@ from lightning.pytorch import LightningDataModule
 from torch import Generator, Tensor
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
-from ..data.generated import SIGNALS, Decibels, checked_names, checked_snr, generate
+from ..data.generated import SIGNALS, Decibels, checked_names, checked_snr, drawn, mixed
 from ..data.noise import NOISES
 from ..io.base import ReadOptions
 from ..io.formats import ARRAYS, WITH_VARIABLES, format_of_file
@@ -170,10 +170,12 @@ class GeneratedData(PairData):
         if self.channel is not None:
             check_symplectic(self.channel, "channel", 1)
 
-    def pair(self, split: Split, generator: Generator) -> Pair:
-        settings = self.families, self.noises, self.snr_db, self.channel, self.real
-        noisy, clean = generate(1, self.length, generator, *settings)
-        return noisy[0], clean[0]
+    def pairs(self, split: Split, epoch: int, rows: range) -> Pair:
+        # Each row has its own generator, but one transform serves them all.
+        generators = (Generator().manual_seed(self.seed_of(split, epoch, row)) for row in rows)
+        draws = [drawn(1, self.length, each, self.families, self.noises, self.snr_db, self.real) for each in generators]
+        clean, noise, snr_db = (torch.cat(parts) for parts in zip(*draws, strict=True))
+        return mixed(clean, noise, snr_db, self.channel)
 
 
 class ArrayData(PairData):

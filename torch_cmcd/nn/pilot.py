@@ -17,6 +17,7 @@ from .._engine.frames import Framing
 ARCHITECTURE = {"stages": 4, "atoms": 48, "channels": 32}
 
 SHUT = -1.5  # The log odds at which a gate passes nothing, as all do at the start.
+TOTALS = 3  # Features of the whole frame, beside the means of the channels.
 WIDTHS = (0.3, 0.3)  # The first atoms' widths run from this share of a hop to this share of the frame.
 FASTEST = 1.2  # The steepest long atom sweeps this many bands in one frame. Short ones start up to a third steeper.
 
@@ -93,7 +94,8 @@ class Stage(torch.nn.Module):
         self.synthesis = Parameter(torch.cat([-first, first]))
         self.reading = weights(channels, atoms, 0.6)
         self.near = weights(channels, 9 * channels, 1.0)
-        self.far = weights(channels, channels + 1, 0.6)  # The last column is a bias.
+        self.far = weights(channels, channels + TOTALS, 0.6)
+        self.gain = Parameter(torch.zeros(1, channels + TOTALS))
         self.mixing = weights(channels, channels, 0.3)
         self.gates = weights(atoms, channels, 0.17)
         self.own = Parameter(torch.zeros(2, atoms))  # Each gate's bias, and the weight of its own atom's level.
@@ -106,13 +108,17 @@ class Stage(torch.nn.Module):
 
         around = torch.cat([hidden[:, -1:], hidden, hidden[:, :1]], 1)  # Frequency is a circle.
         near = conv2d(around.movedim(-1, 1), self.near.unflatten(1, (3, 3, -1)).movedim(-1, 1), padding=(0, 1))
-        far = linear(hidden.mean((1, 2), keepdim=True), self.far[:, :-1], self.far[:, -1])
-        hidden = hidden + linear(silu(near.movedim(1, -1) + far), self.mixing)
+        # The frame has unit power, so these tell the estimate's and that of the rest: where the SNR varies little, a
+        # better measure of the signal's size than its own cells.
+        own, common = (4 * (estimate * other).sum(1).mean(-1, keepdim=True) - 2 for other in (estimate, frames))
+        whole = torch.cat([hidden.mean((1, 2)), own, common, torch.ones_like(own)], -1)
+        hidden = hidden + linear(silu(near.movedim(1, -1) + linear(whole, self.far)[:, None, None]), self.mixing)
 
         gates = torch.addcmul(linear(hidden.transpose(0, 1), self.gates, self.own[0] + SHUT), levels, self.own[1])
         # With every gate open, the atoms that look at one signal return about 1.6 times that signal.
         atoms = self.synthesis * (4 * lattice.hop / lattice.bands / len(self.synthesis))
-        return estimate + lattice.synthesise(values * (gates.sigmoid() - 1 / (1 + math.exp(-SHUT))), atoms), hidden
+        estimate = estimate + lattice.synthesise(values * (gates.sigmoid() - 1 / (1 + math.exp(-SHUT))), atoms)
+        return estimate * (1 + linear(whole, self.gain)[..., None] / 4), hidden
 
 
 class Pilot(torch.nn.Module):
