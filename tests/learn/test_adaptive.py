@@ -55,6 +55,23 @@ def test_it_beats_the_fixed_filter_on_varied_chirps_and_on_a_long_record(capsys)
     assert error(denoise(noisy, model=model), clean) < 0.85 * error(denoise(noisy, model=fixed), clean)
 
 
+@pytest.mark.parametrize("factor", [1e-7, 1e7])
+def test_noisy_signals_may_be_in_other_units_than_clean_ones(factor):
+    (noisy, clean), unseen = noised(chirps(64)), noised(chirps(64))
+    plain = fit_filter(noisy, clean, learn_matrices=False)
+    model = fit_filter(factor * noisy, clean, learn_matrices=False, network_steps=0, **QUIET)
+    assert error(model(factor * unseen[0]), unseen[1]) < 1.02 * error(plain(unseen[0]), unseen[1])
+    assert error(model.pilot(factor * unseen[0]), unseen[1]) < 0.65  # The linear Wiener filter gives 0.57.
+
+
+def test_a_few_loud_pairs_do_not_outweigh_the_rest():
+    (noisy, clean), unseen = noised(chirps(256)), noised(chirps(128))
+    gains = torch.where(torch.arange(256)[:, None] % 16 == 0, 100, 1)
+    even, uneven = (fit_filter(g * noisy, g * clean, None, False, network_steps=25, **QUIET) for g in (1, gains))
+    assert error(uneven.pilot(unseen[0]), unseen[1]) < 1.05 * error(even.pilot(unseen[0]), unseen[1])
+
+
+@pytest.mark.filterwarnings("ignore:The network did not")
 @pytest.mark.parametrize("count", [16, 24, 40])
 def test_with_few_pairs_or_steps_it_is_no_worse_than_the_fixed_filter(count):
     pairs = noised(chirps(count))
@@ -70,6 +87,13 @@ def test_too_few_pairs_keep_the_fixed_kernel_with_a_warning():
     assert error(model(pairs[0]), fit_filter(*pairs, learn_matrices=False)(pairs[0])) < 1e-5
 
 
+def test_a_network_that_does_not_help_is_reported():
+    with pytest.warns(UserWarning, match="did not clearly beat"):
+        model = fit_filter(chirps(64), chirps(64), learn_matrices=False, network_steps=2, **QUIET)
+    assert not model.trust.any()
+
+
+@pytest.mark.filterwarnings("ignore:The network did not")
 def test_it_undoes_a_channel_in_other_units_on_a_device_without_float64():
     channel, (x,) = symplectic.fractional_fourier(0.9), Grid(16).axes()
     clean = torch.exp(-3 * (x - torch.randn(128, 1) / 2) ** 2 + 2j * torch.randn(128, 1) * x).cfloat()

@@ -77,6 +77,7 @@ def test_rows_are_independent_and_silence_stays_silent():
     for call in (model, model.estimate_wigner, model.estimate_kernel):
         assert error(call(noisy)[1, 2], call(noisy[1, 2])) < 1e-3
     assert not model(noisy)[0, 0].any()
+    assert model(noisy[:0]).shape == (0, 3, 16)
     (model(noisy).square().sum() + model.estimate_wigner(noisy).square().sum()).backward()
     assert all(weight.grad.isfinite().all() for weight in model.network.parameters())
 

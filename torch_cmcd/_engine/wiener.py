@@ -38,12 +38,15 @@ def correlation_matrix(values: Tensor, grid: Grid) -> Tensor:
 
 
 def spectral_filter(matrix: Tensor, vector: Tensor, gain: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
-    """``gain(R) @ vector`` for a Hermitian R of order one, as a Chebyshev series.
+    """``gain(R) @ vector`` for a Hermitian R, as a Chebyshev series.
 
     An eigendecomposition would wait for the device, and its gradient is unstable at equal eigenvalues. ``gain`` gets
     candidate eigenvalues ``(..., K)`` and a bound ``(..., 1)`` on the largest.
     """
-    bound = (torch.view_as_real(matrix @ matrix).square().sum((-3, -2, -1)) + 1e-24)[..., None] ** 0.25
+    # Eighth powers are formed, and R is far from one if noisy and clean signals differ in their units.
+    size = torch.view_as_real(matrix.detach()).abs().amax((-3, -2, -1))[..., None].clamp(min=1e-30)
+    unit = matrix * size[..., None].reciprocal()
+    bound = size * (torch.view_as_real(unit @ unit).square().sum((-3, -2, -1)) + 1e-12)[..., None] ** 0.25
     order = torch.arange(_DEGREE, dtype=bound.dtype, device=bound.device)
     angles = (order + 0.5) * (math.pi / _DEGREE)
     weights = (order[:, None] * angles).cos() * torch.where(order == 0, 1, 2)[:, None] / _DEGREE

@@ -75,7 +75,7 @@ def _draw_choice(figure: Figure, args: Namespace) -> None:
         frame = torch.from_numpy(source.read(first, first + size)[args.channel])
     before, kernel, after = figure.subplots(1, 3)
     model.sample_rate = rate
-    plot.kernel(model, noisy=frame, ax=kernel, colorbar=False).set_title("Kernel")
+    plot.kernel(model, noisy=frame, ax=kernel).set_title("Kernel")
     times, frequencies = wigner_grid(Grid(size, 1 / (rate or 1))).axes()
     planes = {"Wigner distribution": wigner_ville(frame, model.grid), "Estimate": model.estimate_wigner(frame)}
     for ax, (title, values) in zip((before, after), planes.items(), strict=True):

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..nn import CMCDFilter
+from ..tensors import surely
 from .frames import OVERLAP
 from .segments import Read
 from .survey import read_live, survey
@@ -47,4 +48,7 @@ def filtered_blocks(model: CMCDFilter, read: Read, length: int) -> Iterator[Tens
 
 
 def _filter(model: CMCDFilter, frames: Tensor) -> Tensor:
-    return torch.cat([model(part) for part in frames.split(max(1, CELLS // frames.shape[-1] ** 2))])
+    denoised = torch.cat([model(part) for part in frames.split(max(1, CELLS // frames.shape[-1] ** 2))])
+    if surely(~denoised.isfinite().all()):
+        raise ValueError("The filter gives NaN or infinity, so its training has failed: train it again.")
+    return denoised

@@ -30,6 +30,7 @@ FEWEST_HELD = 4  # Fewer cannot show that the network helps.
 CHECKS = 20  # The network is judged this many times, and its best state is kept.
 MOST_STEPS, FEWEST_STEPS = 1500, 200
 EPOCHS = {True: 100, False: 20}  # Passes over the pairs before they are learned by heart: remixed, and as they are.
+LOUDEST = 1.5  # Louder pairs are turned down to this multiple of the median amplitude.
 WHOLE = 0.9  # Trust above this becomes one, which spares the fixed filter's time for a hundredth of the gain.
 
 
@@ -68,6 +69,7 @@ def fit_adaptive(
 ) -> AdaptiveCMCD:
     """The adaptive filter that starts at ``fixed``, trained on shuffled pairs."""
     held = min(MOST_HELD, max(FEWEST_HELD, len(noisy) // 8), len(noisy) // 4)
+    noisy, clean = _evened(noisy, clean)
     model = started(fixed, noisy[held:], clean[held:], generator)
     if held < FEWEST_HELD:
         warnings.warn(
@@ -84,6 +86,12 @@ def fit_adaptive(
         steps = min(MOST_STEPS, max(FEWEST_STEPS, EPOCHS[pairs.independent] * (len(noisy) - held) // BATCH))
     _descend(model, pairs, (given[:held], clean[:held]), steps, progress, generator)
     fit_trust(model, noisy[:held], clean[:held])
+    if not model.trust.any():
+        warnings.warn(
+            "The network did not clearly beat the fixed kernel on held-out pairs, so this filter keeps that kernel. "
+            "More pairs or network_steps may help.",
+            stacklevel=5,
+        )
     return model
 
 
@@ -103,6 +111,13 @@ def fit_trust(model: AdaptiveCMCD, noisy: Tensor, clean: Tensor) -> None:
     margin = 2 + 12 / len(noisy)  # Standard errors, of which few pairs give a poor estimate.
     share = best.minimum(2 * (best - margin * doubt)).nan_to_num(0).clamp(min=0) * (len(noisy) >= FEWEST_HELD)
     model.trust.copy_(moved(torch.where(share > WHOLE, 1, share), model.trust))
+
+
+def _evened(noisy: Tensor, clean: Tensor) -> Pair:
+    """The network is blind to amplitude, so a few loud pairs must not outweigh the rest."""
+    sizes = energy(noisy).sqrt()
+    gains = (LOUDEST * sizes[sizes > 0].median() / sizes).clamp(max=1)[:, None]
+    return noisy * gains, clean * gains
 
 
 def _overlaps(fixed: Tensor, chosen: Tensor, target: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """`fit_filter`: from pairs of signals to a filter in one call."""
 
 import warnings
+from numbers import Integral
 
 import torch
 from torch import Generator, Tensor
@@ -65,7 +66,7 @@ def fit_filter(
         raise ValueError(f"steps must be a whole number, zero or more, not {steps!r}.")
     if adaptive:
         check_grid(grid, "The grid of an adaptive filter", 1)
-    if network_steps is not None and not (adaptive and isinstance(network_steps, int) and network_steps >= 0):
+    if network_steps is not None and not (adaptive and isinstance(network_steps, Integral) and network_steps >= 0):
         raise ValueError(f"network_steps goes with adaptive=True, and is a whole number, not {network_steps!r}.")
     learned = learned_names(learn_matrices, tie, WignerMatrices, ConvolutionMatrices)
     generator = torch.Generator().manual_seed(seed)

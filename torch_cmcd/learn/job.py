@@ -143,7 +143,10 @@ class Job(LightningCLI):
         if not self.trainer.is_global_zero:
             return None
         if best and best["global_step"] == 0 and self.trainer.global_step > 0:
-            warnings.warn("no epoch improved on the start, so that is saved: try a lower learning_rate", stacklevel=1)
+            warnings.warn(
+                "no epoch improved on the start, so that is saved: try more data or epochs, or a lower learning_rate",
+                stacklevel=1,
+            )
         figures = {name.removeprefix("test_"): value for result in results for name, value in result.items()}
         self._write(FIGURES, json.dumps(figures, indent=2) + "\n")
         return figures

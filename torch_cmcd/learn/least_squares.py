@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ..grid import Grid
 from ..nn import CMCDFilter
+from ..nn.filter import LOG_FLOOR
 from ..symplectic.matrices import ConvolutionMatrices, WignerMatrices
 from .losses import energy
 from .pairs import Array, Pair, batch_rows, batches, checked_pair
@@ -90,7 +91,12 @@ def fit_synthesis(model: CMCDFilter, noisy: Tensor, clean: Tensor) -> None:
         return energy((output() if noisy.is_complex() else output().real) - target).sum() / energy(target).sum()
 
     gain = model.synthesis
-    with torch.no_grad():  # Height and phase have a closed form, and a wrong phase would drive the height to zero.
+    with torch.no_grad():
+        # Beyond the SNRs that one meets, the ratio of the energies is one of units, and the floor must follow it.
+        ratio = (energy(target).sum() / energy(weight).sum()).log().item()
+        if not math.log(0.01) < ratio < math.log(4):
+            gain[1] = LOG_FLOOR + ratio
+        # Height and phase have a closed form, and a wrong phase would drive the height to zero.
         overlap = (target * output().conj()).sum() / energy(output()).sum()
         gain[0] += overlap.abs().log().nan_to_num(0, 0, 0).to(gain)
         gain[3] += overlap.angle().nan_to_num(0).to(gain)

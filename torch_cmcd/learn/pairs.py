@@ -21,7 +21,10 @@ _BATCH_CELLS = 2**18
 
 def checked_pair(noisy: Array, clean: Array, grid: Grid | None) -> tuple[Tensor, Tensor, Grid]:
     """Two finite ``(examples, *grid.shape)`` tensors of one floating type, and their grid."""
-    noisy, clean = (torch.from_numpy(x.copy()) if isinstance(x, np.ndarray) else x for x in (noisy, clean))
+    noisy, clean = (
+        torch.from_numpy(x.astype(x.dtype.newbyteorder("="))) if isinstance(x, np.ndarray) else x
+        for x in (noisy, clean)
+    )
     grid = signal_grid(noisy, grid, "noisy")
     signal_grid(clean, None, "clean")
     if noisy.shape != clean.shape or noisy.numel() == 0:

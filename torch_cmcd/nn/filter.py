@@ -23,6 +23,8 @@ from ..tensors import exact, moved
 from .distributions import from_parts
 from .matrices import HasConvolution, HasWigner, HeldConvolution, HeldWigner, Learn, Tie, learned_names
 
+LOG_FLOOR = math.log(0.04)  # At the start, the gain halves at an eigenvalue of this share of the frame's energy.
+
 
 class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     """Estimates a clean signal's Wigner distribution as a CMCD of the noisy one (Eq. 4.1), and synthesises a signal.
@@ -63,7 +65,7 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         if any(p.ndim > 2 for p in self.parameters()):
             raise ValueError("A filter has one set of matrices, but a batch of them was given.")
         self.kernel = torch.nn.Parameter(torch.stack([torch.ones(shape), torch.zeros(shape)], -1))
-        self.synthesis = torch.nn.Parameter(torch.tensor([0.0, math.log(0.04), math.log(0.25), 0.0]))
+        self.synthesis = torch.nn.Parameter(torch.tensor([0.0, LOG_FLOOR, math.log(0.25), 0.0]))
         self.to(torch.get_default_dtype())
 
     def forward(self, noisy: Tensor) -> Tensor:
@@ -142,6 +144,8 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
     def fixed(self, noisy: Tensor) -> Tensor:
         """The signal that the fixed kernel gives."""
         frames, size = self.normalised(noisy)
+        if not frames.numel():  # FFT libraries reject empty batches.
+            return (frames if noisy.is_complex() else frames.real) * size
         denoised = self.apply_gain(*self.wiener_inputs(self.fixed_wigner(frames), frames)) * size
         return denoised if noisy.is_complex() else denoised.real
 
@@ -200,8 +204,8 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
         turn = torch.complex(numbers[3].cos(), numbers[3].sin())
 
         def gain(eigenvalues: Tensor, largest: Tensor) -> Tensor:
-            power = eigenvalues.clamp(min=0) ** 2
-            return height * power / (power + (floor + share * largest) ** 2)
+            power = (eigenvalues.clamp(min=0) / (floor + share * largest)) ** 2
+            return height * power / (power + 1)
 
         return (turn * spectral_filter(matrix, start, gain)).unflatten(-1, self.grid.shape)
 
