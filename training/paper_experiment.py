@@ -29,7 +29,7 @@ ROOT = Path(__file__).resolve().parents[1]
 RESULTS, PAGE, PICTURE = "training/paper_experiment.csv", "docs/experiment.md", "docs/images/experiment.png"
 SNRS = (-4, -2, 0, 2, 4, 6)
 TRAINING_PAIRS, TRIALS = 16, 4
-NETWORK_STEPS = 30
+NETWORK_STEPS = 10  # One waveform needs few: the linear filter with which the network starts has learned it.
 PROTOCOLS = ("oracle", "held-out")
 FIGURES = ("log_mse", "psnr_db", "wigner_error_db")
 

@@ -114,6 +114,13 @@ def test_real_pairs_give_real_signals():
     assert error(model.pilot(noisy), clean) < 0.85 * error(noisy, clean)
 
 
+def test_fewer_pairs_than_samples_find_a_known_waveform():
+    clean = chirps(1, 128) * torch.exp(2j * torch.pi * torch.rand(220, 1))
+    noisy = noised(clean, 1)[0]
+    # The matched filter leaves 1 / sqrt(128) = 0.09, and the best multiple of the identity 0.71.
+    assert error(noisy[20:] @ ridge(noisy[:20], clean[:20]).cfloat(), clean[20:]) < 0.13
+
+
 def test_noise_is_remixed_behind_a_fixed_echo_but_not_behind_a_fading_one():
     clean = chirps(256)
     echo = torch.nn.functional.pad(clean, (3, -3))

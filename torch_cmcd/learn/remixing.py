@@ -42,21 +42,29 @@ class Remixer:
 def ridge(given: Tensor, wanted: Tensor) -> Tensor:
     """The matrix H for which ``given @ H`` best predicts ``wanted``, shrunk towards a multiple of the identity.
 
-    The shrinkage is that with the least error when each row is left out in turn. The result is in double precision.
+    The shrinkage and the multiple are those with the least error when each row is left out in turn. The result is in
+    double precision.
     """
     given, wanted = (torch.view_as_complex(exact(torch.view_as_real(part))) for part in (given, wanted))
     tiny = torch.finfo(torch.float64).tiny
-    gain = (wanted * given.conj()).sum() / (energy(given).sum() + tiny)
-    rest = wanted - gain * given
+    whole = energy(given).sum() + tiny
+    plain = (wanted * given.conj()).sum() / whole
     left, values, right = torch.linalg.svd(given, full_matrices=False)
-    projected, powers = left.mH @ rest, values.square()
+    powers = values.square()
 
-    def left_out(shrinkage: Tensor) -> Tensor:
+    def left_out(shrinkage: Tensor) -> tuple[float, Tensor, Tensor]:
         shares = powers / (powers + shrinkage)
-        return (energy(rest - (left * shares) @ projected) / (1 - left.abs().square() @ shares).square()).sum()
+        spared = (1 - left.abs().square() @ shares)[:, None].clamp(min=1e-12)
+        missed, unseen = ((part - (left * shares) @ (left.mH @ part)) / spared for part in (wanted, given))
+        # Where the rows leave nothing unseen, the multiple is free, and stays at that of a plain regression.
+        gain = ((missed * unseen.conj()).sum() + 1e-3 * whole * plain) / (energy(unseen).sum() + 1e-3 * whole)
+        return energy(missed - gain * unseen).sum().item(), gain, shrinkage
 
-    best = min(torch.logspace(*RIDGES).to(powers) * powers.mean() + tiny, key=lambda value: left_out(value).item())
-    return gain * torch.eye(given.shape[1]).to(given) + (right.mH * (values / (powers + best))) @ projected
+    _, gain, best = min(
+        map(left_out, torch.logspace(*RIDGES).to(powers) * powers.mean() + tiny), key=lambda fit: fit[0]
+    )
+    rest = (right.mH * (values / (powers + best))) @ (left.mH @ (wanted - gain * given))
+    return gain * torch.eye(given.shape[1]).to(given) + rest
 
 
 def _independent(noise: Tensor, signal: Tensor) -> bool:
