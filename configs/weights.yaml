@@ -19,7 +19,7 @@ data:
     train_batches: 1000
     held_out_batches: 24
 trainer:
-  max_epochs: 17
+  max_epochs: 27
   precision: bf16-mixed
   gradient_clip_val: 1.0
   log_every_n_steps: 10

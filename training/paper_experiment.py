@@ -1,6 +1,6 @@
 """Section 5 of the paper, under its own oracle protocol and on held-out noise. docs/experiment.md explains both.
 
-python training/paper_experiment.py                  everything: about 11 minutes of one core
+python training/paper_experiment.py                  everything: about 14 minutes of one core
 python training/paper_experiment.py --only blind     one method again; the others keep their stored results
 python training/paper_experiment.py --only           just the picture and the table, from the stored results
 """
