@@ -6,7 +6,6 @@ model:
   init_args:
     learn_matrices: [left]
     tie: {right: left}
-    loss: signal
     learning_rate: 0.012
 data:
   class_path: torch_cmcd.learn.GeneratedData
@@ -18,5 +17,5 @@ data:
     train_pairs: 16384
     held_out_pairs: 512
 trainer:
-  max_epochs: 8
+  max_epochs: 9
   log_every_n_steps: 16

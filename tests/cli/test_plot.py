@@ -57,7 +57,7 @@ def test_a_sharpened_sweep_is_a_thin_line_on_its_track(command, figures, kind, l
 def test_the_kernel_that_an_adaptive_filter_chooses(command, noisy, figures):
     save_filter(nn.AdaptiveCMCD(Grid(16), learn=False), "adaptive.safetensors")
     assert command("plot in.wav --filter adaptive.safetensors --start 0.1 -o out.png").status == 0
-    before, kernel, _ = figures[0].axes
+    before, kernel, *_ = figures[0].axes
     assert before.get_xlim() == pytest.approx((0.1, 0.1 + 16 / 8000), abs=1e-4)
     assert kernel.get_xlabel() == "Lag (s)"
     assert "--filter" in command("plot adaptive.safetensors -o other.png").lines[0]
