@@ -127,7 +127,7 @@ def test_progress_is_shown_only_on_request(samples, capsys):
     assert "100%" in capsys.readouterr().err
 
 
-def test_a_filter_that_gives_nan_is_refused():
+def test_a_filter_that_holds_nan_is_refused():
     model = CMCDFilter(Grid(8), learn=False).requires_grad_(False)
     model.kernel.fill_(torch.nan)
     with pytest.raises(ValueError, match="train it again"):

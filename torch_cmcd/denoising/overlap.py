@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..nn import CMCDFilter
-from ..tensors import surely
+from ..tensors import readable
 from .frames import OVERLAP
 from .segments import Read
 from .survey import read_live, survey
@@ -21,6 +21,9 @@ def filtered_blocks(model: CMCDFilter, read: Read, length: int) -> Iterator[Tens
         raise ValueError(
             f"The filter is for signals of shape {model.grid.shape}, not for time series: call it directly."
         )
+    finite = torch.stack([weight.isfinite().all() for weight in model.parameters()]).all()
+    if readable(finite) and not finite:
+        raise ValueError("The filter holds NaN or infinity, so its training has failed: train it again.")
     (size,) = model.grid.shape
     if length <= size:
         before = (size - length) // 2
@@ -48,7 +51,4 @@ def filtered_blocks(model: CMCDFilter, read: Read, length: int) -> Iterator[Tens
 
 
 def _filter(model: CMCDFilter, frames: Tensor) -> Tensor:
-    denoised = torch.cat([model(part) for part in frames.split(max(1, CELLS // frames.shape[-1] ** 2))])
-    if surely(~denoised.isfinite().all()):
-        raise ValueError("The filter gives NaN or infinity, so its training has failed: train it again.")
-    return denoised
+    return torch.cat([model(part) for part in frames.split(max(1, CELLS // frames.shape[-1] ** 2))])
