@@ -78,9 +78,8 @@ class CMCDFilter(torch.nn.Module, HasWigner, HasConvolution):
 
     def transfer_function(self) -> tuple[Tensor, Grid]:
         """The kernel ``phi(v, z)`` of Eq. 2.3, and its grid of Dopplers and lags."""
-        return centred_kernel(from_parts(self.kernel, self.kernel), self.out_grid.ndim), padded_grid(
-            self.out_grid
-        ).dual()
+        kernel = from_parts(self.kernel, self.kernel)
+        return centred_kernel(kernel, kernel.ndim), padded_grid(self.out_grid).dual()
 
     def statistics(self, noisy: Tensor, clean: Tensor) -> Tensor:
         """The sums of Eq. B.6 over a batch of pairs, in float64. Add those of all batches and pass them to `solve`."""
