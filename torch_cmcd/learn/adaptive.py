@@ -53,7 +53,7 @@ def started(fixed: CMCDFilter, noisy: Tensor, clean: Tensor, generator: Generato
     return model
 
 
-def misfit(pilot: Tensor, clean: Tensor, loss: Loss, whole: Callable[[Tensor], Tensor] = lambda total: total) -> Tensor:
+def misfit(pilot: Tensor, clean: Tensor, loss: Loss, whole: Callable[[Tensor], Tensor]) -> Tensor:
     """The pilots' error as a share of ``whole(energy)``. Eq. 4.2 is blind to their phase, so it has a second term."""
     energies = energy(clean)
     error = energy(pilot - clean).sum() / whole(energies.sum())
