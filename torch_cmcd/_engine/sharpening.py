@@ -13,7 +13,7 @@ from .memory import chunk_bytes, in_chunks
 from .short_time import ShortTime
 
 # About this many arrays of a chunk's size are in use at once, and they should stay in the cache together.
-ARRAYS = 6
+ARRAYS = 4
 # Below this share of its peak, dividing by the window's middle sample would magnify rounding too much.
 LEAST_CENTRE = 1e-4
 

@@ -2,32 +2,61 @@
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from itertools import combinations, permutations
 
 import numpy as np
+from scipy.special import expit
 
 from . import edits
-from .audit import audit, standing
+from .audit import as_noise, audit, standing
 from .ends import softened
 from .kin import kin
 from .laws import lawful
 from .moves import retrackings
 from .parts import Part, meet
 from .ridges import find_ridges
+from .rivals import plain_parts, plain_start
 from .scene import CORNER, GENTLE, POLISH, WIDE, Scene, Trial, best
 from .search import Search
 from .seeds import from_ridge
 
 TOLLS = 2.6, 1.8  # For each frame of a ridge that must be found.
 GUESSES = 3  # Ridges that are fitted for each part that is missing.
-MOST_GUESSED = 4  # Parts beyond those that pay for themselves. More would only be noise.
+MOST_GUESSED = 8  # Parts beyond those that pay for themselves. More would only be noise.
+LIKELIER = 12.0  # Nats by which a counted component is likelier to be a plain piece of another than lost in the noise.
+# On the development mixtures, a guess that loses this many nats is right half the time, and the odds change so fast.
+EVEN_ODDS, ODDS_SCALE, LEAST_CHANCE = 7.5, 2.5, 0.1
 FEWEST_CYCLES = 2.0  # A long part with fewer is an offset.
 PATIENCE = 3.0  # With too many parts, joins reach this many times as far.
 
 
 def find_parts(samples: np.ndarray, count: int | None) -> list[tuple[Part, float]]:
     """The parts of a stretch, and the nats that each is worth. Beyond ``count`` there may be weaker ones."""
-    search = Search(samples)
+    scene = _searched(Scene(samples), count)
+    if not scene.is_long:
+        for start in plain_start(scene):
+            scene = min(scene, _searched(start, count), key=_description)
+    scene.refit(POLISH)
+    wanted = [part for part in scene.parts if not _is_offset(part, len(scene))]
+    kept = scene.parts if count is not None and len(wanted) < count else wanted
+    return [_judged(scene, part) for part in kept]
+
+
+def _judged(scene: Scene, part: Part) -> tuple[Part, float]:
+    """A part and its standing. A guess is scaled by the chance that it is right, which has the least squared error."""
+    nats, part, worth = standing(scene, part), softened(part, scene.white, scene.noise), scene.worth(part)
+    if max(nats, worth) < 0:
+        part = replace(part, amplitude=part.amplitude * max(expit((worth + EVEN_ODDS) / ODDS_SCALE), LEAST_CHANCE))
+    return part, nats
+
+
+def _description(scene: Scene) -> float:
+    return as_noise(scene.residual, scene.floor) + sum(part.cost for part in scene.parts)
+
+
+def _searched(start: Scene, count: int | None) -> Scene:
+    search = Search(start)
     search.run()
     scene = search.scene
     while audit(scene):
@@ -44,10 +73,7 @@ def find_parts(samples: np.ndarray, count: int | None) -> list[tuple[Part, float
         while _surplus(scene, count) and (trial := best(_with_one_fewer(scene, count))):
             scene.accept(trial)
         search.rearrange(counts=range(min(count, len(scene.parts)), len(scene.parts) + 1))
-    scene.refit(POLISH)
-    wanted = [part for part in scene.parts if not _is_offset(part, len(scene))]
-    kept = scene.parts if count is not None and len(wanted) < count else wanted
-    return [(softened(part, scene.white, scene.noise), standing(scene, part)) for part in kept]
+    return scene
 
 
 def _surplus(scene: Scene, count: int) -> bool:
@@ -72,6 +98,12 @@ def _with_one_more(scene: Scene) -> Iterator[Trial]:
             after = copy(scene)
             after.accept(trial)
             yield from (scene.trial([], new, hopeful=True) for new in lawful(after, trial.new[0]))
+    if not scene.is_long:
+        yield from (scene.trial([], [part], hopeful=True) for part in plain_parts(scene))
+    for part in (part for part in scene.parts if scene.worth(part) > part.cost):
+        for new in (*edits.splits(scene, part), *(new for new in edits.cuts(part) if len(new) == 2)):
+            trial = scene.trial([part], new, hopeful=True)
+            yield trial._replace(gain=trial.gain + LIKELIER * edits.are_distinct(*trial.new))
     for part in scene.strongest_first()[:GUESSES]:
         yield from (scene.trial([], new, GENTLE, hopeful=True) for new in kin(scene, part, least=0))
         yield from (scene.trial([part], new, hopeful=True) for new in retrackings(scene, [part]) if len(new) == 2)

@@ -147,6 +147,37 @@ def cuts(part: Part) -> Iterator[list[Part]]:
         yield [replace(part, amplitude=np.copysign(level, part.amplitude), smoothness=steady).fresh()]
 
 
+def splits(scene: Scene, part: Part) -> Iterator[list[Part]]:
+    """The part as two plainer ones, where its track is steepest or bends most, or its amplitude sags most."""
+    stride = max(int(min(part.smoothness[1].reach, len(part) / 16)), 2)
+    edge = max(SHORTEST + stride, len(part) // 12)
+    if len(part) <= 2 * edge:
+        return
+    height, track = abs(part.amplitude), part.frequency
+    before, here, after = (track[edge + shift : len(part) - edge + shift] for shift in (-stride, 0, stride))
+    sides = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
+    signs = abs(after - before - np.median(after - before)), abs(before + after - 2 * here), (sides - height)[edge:-edge]
+    places: list[int] = []
+    for sign in signs:
+        at = part.start + edge + int(sign.argmax())
+        if sign.any() and all(abs(at - other) > stride for other in places):
+            places.append(at)
+    white = scene.without([part]) if places else scene.white
+    for at in places:
+        pieces = part.cut(0, at - stride), part.cut(at + stride, part.stop)
+        sizes = [max(min(2 * part.size, len(piece) // 3), SHORTEST) for piece in pieces]
+        yield [
+            sharpened(seated(piece.start, smoothed(piece.frequency, size), size, white, scene.noise))
+            for piece, size in zip(pieces, sizes, strict=True)
+        ]
+
+
+def are_distinct(head: Part, tail: Part) -> bool:
+    """Whether silence or a leap lies between two parts. If not, two may cost less only by differing in stiffness."""
+    ends = wrapped(np.array([head.frequency[-1], tail.frequency[0]]), head.real)
+    return tail.start - head.stop > 2 * TOGETHER or abs(wrapped(np.diff(ends), False)[0]) > resolution(head, tail)
+
+
 def reseatings(scene: Scene, part: Part) -> Iterator[list[Part]]:
     """The part from its own track, smoothed, which mends a slipped cycle."""
     white = scene.without([part])

@@ -1,5 +1,6 @@
 """Gauss-Newton steps on the amplitudes, phases and ends of parts, in a whitened residual."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -14,7 +15,10 @@ from .splines import Curve, Smoother, Smoothness
 from .swings import chosen
 
 AMPLITUDE_ORDERS, PHASE_ORDERS = range(1, 5), range(2, 6)
-PART_COST = 8.0  # Nats for being there at all. With its curves' own costs, this keeps noise from making parts.
+PART_COST = 3.2  # Nats for being there at all. With its curves' own costs, this keeps noise from making parts.
+# Noise, and crackle above all, has far more short patches that a curve can fit than long ones. So a part of fewer
+# samples than this costs so many more nats for each factor of e.
+BRIEF, BRIEF_COST = 64, 5.0
 JOINT_STEPS = 12  # Of conjugate gradients. Each crossing slows them by a few.
 
 
@@ -150,6 +154,7 @@ def _normal(tangent: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def _fitted(part: Part, gain: np.ndarray, amplitude: Curve, phase: Curve, length: int) -> Fitted:
     ends = (part.start > 0) + (part.stop < length)
     cost = PART_COST + amplitude.cost + phase.cost + ends * end_cost(length)
+    cost += BRIEF_COST * max(math.log(BRIEF / len(part)), 0)
     smoothness = amplitude.smoothness, phase.smoothness
     part = replace(part, amplitude=amplitude.values, phase=phase.values, smoothness=smoothness, cost=cost)
     return Fitted(part, gain, amplitude, phase)

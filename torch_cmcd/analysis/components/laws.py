@@ -54,26 +54,13 @@ def lawful(scene: Scene, part: Part) -> Iterator[list[Part]]:
     """The part along the polynomial or the sinusoid that its track follows: in place, and as far as that holds."""
     if not (law := _first_law(part)):
         return
-    white, x = scene.without([part]), (np.arange(len(scene)) - part.start) / len(part) - 0.5
-    block, span = part.size // 2, part.span
-    law, held = law.improved(x[span], white[span], block)
-    while block < len(part):
-        scene.work += len(part) + OVERHEAD
-        better, holds = law.improved(x[span], white[span], 2 * block)
-        if holds < KEPT * held:
-            break
-        law, held, block = better, max(held, holds), 2 * block
+    white, x, span = scene.without([part]), (np.arange(len(scene)) - part.start) / len(part) - 0.5, part.span
+    law, held, block = coherent(scene, law, x[span], white[span], part.size // 2)
     if block <= part.size:
         return
-
-    def part_along(law: Law, span: slice) -> list[Part]:
-        size, swing = min(2 * block, len(part)), abs(law.rate) / len(part)
-        found = sharpened(along(span.start, law.terms(x[span]) @ law.coefficients, size, white, scene.noise))
-        phase = Smoothness(5, level_of(2 / swing), swing) if swing else Smoothness(law.degree + 1, level_of(size / 2))
-        return [replace(found, size=part.size, smoothness=(first_smoothness(size)[0], phase))]
-
+    size = min(2 * block, len(part))
     if part.cost > 0.2 * held > 0 or part.smoothness[1].reach < block / 8:
-        yield part_along(law, span)
+        yield [replace(following(scene, law, x[span], span.start, size, white), size=part.size)]
     while (length := span.stop - span.start) < len(scene):
         scene.work += length + OVERHEAD
         wider = slice(max(span.start - length // 3, 0), min(span.stop + length // 3, len(scene)))
@@ -82,7 +69,27 @@ def lawful(scene: Scene, part: Part) -> Iterator[list[Part]]:
             break
         law, held, span = better, holds, wider
     if span != part.span:
-        yield part_along(law, span)
+        yield [replace(following(scene, law, x[span], span.start, size, white), size=part.size)]
+
+
+def coherent(scene: Scene, law: Law, x: np.ndarray, white: np.ndarray, block: int) -> tuple[Law, float, int]:
+    """A law improved over ever longer blocks, the energy that it holds, and the longest block in which it adds up."""
+    law, held = law.improved(x, white, block)
+    while block < len(x):
+        scene.work += len(x) + OVERHEAD
+        better, holds = law.improved(x, white, 2 * block)
+        if holds < KEPT * held:
+            break
+        law, held, block = better, max(held, holds), 2 * block
+    return law, held, block
+
+
+def following(scene: Scene, law: Law, x: np.ndarray, start: int, size: int, white: np.ndarray) -> Part:
+    """The part that a window of ``size`` sees along a law, from the sample ``start`` on."""
+    swing = abs(law.rate) * float(x[1] - x[0])
+    found = sharpened(along(start, law.terms(x) @ law.coefficients, size, white, scene.noise))
+    phase = Smoothness(5, level_of(2 / swing), swing) if swing else Smoothness(law.degree + 1, level_of(size / 2))
+    return replace(found, smoothness=(first_smoothness(size)[0], phase))
 
 
 def _first_law(part: Part) -> Law | None:

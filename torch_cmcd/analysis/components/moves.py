@@ -1,6 +1,6 @@
 """The changes to a scene that are worth trying, in the order in which they are tried."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import combinations, permutations
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from .parts import Part, meet
 from .peeling import explanations
 from .scene import GENTLE, USUAL, WIDE, Scene
 
+ONE = 45.0  # A part that costs fewer nats than this is not two.
 SIMPLE = 60.0  # A part that costs fewer nats than this hides no mistake.
 
 
@@ -22,6 +23,7 @@ class Move(NamedTuple):
     old: Sequence[Part]
     offers: Iterable[list[Part]]
     plan: Sequence[Care] = USUAL
+    valid: Callable[..., bool] | None = None  # What must hold of the parts once they are fitted.
 
 
 def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
@@ -50,6 +52,9 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
     for part in parts:
         if part in tangled or len(part) < len(scene):
             yield Move("law", [part], lawful(scene, part))
+    for part in parts:
+        if part.cost > ONE:
+            yield Move("split", [part], edits.splits(scene, part), valid=edits.are_distinct)
     for part in tangled:
         yield Move("reseat", [part], edits.reseatings(scene, part))
     for group in [*scene.groups(), *([part] for part in tangled), *knots]:

@@ -51,7 +51,7 @@ def find_ridges(white: np.ndarray, size: int, start: int = 0, *, toll: float = T
     If ``wary``, it is also cut where it is both weaker and steeper than usual. A lower ``toll`` lets it go on where
     it is fainter, and through noise.
     """
-    power = _power(white, size)
+    power = power_of(white, size)
     gains = (power / KNEE).log1p_().mul_(KNEE).sub_(toll).numpy()
     real = not np.iscomplexobj(white)
     if real:
@@ -70,6 +70,16 @@ def find_ridges(white: np.ndarray, size: int, start: int = 0, *, toll: float = T
     return [Ridge(size, times[run], frequency[run], rate[run], found[run]) for run in _runs(earned)]
 
 
+def loudest_cell(white: np.ndarray, size: int) -> Ridge:
+    """A ridge of one frame."""
+    power = power_of(white, size).numpy()
+    if not np.iscomplexobj(white):
+        power[..., :2] = power[..., -1:] = 0
+    cell = frames, rates, bins = np.unravel_index([power.argmax()], power.shape)
+    rate = (rates - power.shape[1] // 2) * 4 / size**2
+    return Ridge(size, frames * (size // HOPS), bins / (2 * size), rate, power[cell])
+
+
 @lru_cache(16)
 def _chirps(size: int) -> Tensor:
     """``(rates, 2 * size)``: a Hann window of unit energy under each shear, and zeros."""
@@ -80,7 +90,7 @@ def _chirps(size: int) -> Tensor:
     return torch.nn.functional.pad(torch.polar(window, -math.pi * rates * lag**2), (0, size)).to(torch.complex64)
 
 
-def _power(white: np.ndarray, size: int) -> Tensor:
+def power_of(white: np.ndarray, size: int) -> Tensor:
     """``(frames, rates, bins)``, whose mean is 1 in the noise."""
     real, hop, chirps = not np.iscomplexobj(white), size // HOPS, _chirps(size)
     framing = Framing(len(white), 2 * size, hop, size // 2, (len(white) + hop // 2) // hop + 1)

@@ -6,8 +6,6 @@ from copy import copy
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from .audit import audit, merit
 from .moves import moves
 from .peeling import explanations, thrift
@@ -26,8 +24,8 @@ MOST_WORK = 20_000_000  # After this in all, each round's moves get only the lon
 
 
 class Search:
-    def __init__(self, samples: np.ndarray) -> None:
-        self.scene = Scene(samples)
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
         self._tried: set[Hashable] = set()
         self._doubts = 2  # How often the map of the noise may be doubted in vain.
 
@@ -86,9 +84,8 @@ class Search:
                     continue
                 self._tried.add(key)
                 others = len(scene.parts) - len(move.old)
-                trial = best(
-                    scene.trial(move.old, new, move.plan) for new in move.offers if others + len(new) in counts
-                )
+                trials = (scene.trial(move.old, new, move.plan) for new in move.offers if others + len(new) in counts)
+                trial = best(trial for trial in trials if move.valid is None or move.valid(*trial.new))
                 if trial and trial.gain > BETTER:
                     if trial.gain > GOOD_SHARE * sum(part.cost for part in move.old):
                         limit = max(limit, min(scene.work + patience, MOST_WORK))

@@ -14,6 +14,7 @@ TAPS = 6  # Quintic B-splines: their error at the knots' spacing is below -100 d
 FEWEST_PIECES = 4
 STIFFEST = 1e10  # The most that the penalty may outweigh the data by, which leaves five digits.
 SWING_COST = 4.0  # With the log of its radians over the curve: for saying that there is one, and its rate.
+ORDER_COST = 1.2  # For each power in a curve: where the data cannot tell, the plainer law is the likelier.
 PROFILE_COST = 0.5  # For each level that a profile rises or falls.
 SLIGHT = 0.05  # A change of smoothness must gain this much.
 
@@ -243,7 +244,7 @@ class Smoother:
         spans = [length / 3] * (order - 2) + [1 / swing] * 2 if swing else [min(length / 3, 3 * reach)] * order
         volume += float(np.log(factor[0]).sum())
         volume += sum(math.log(self.spread(j, span) * spacing**j) for j, span in enumerate(spans))
-        volume = max(volume, 0) + (math.log(swing * length) + SWING_COST if swing else 0)
+        volume = max(volume, 0) + ORDER_COST * (order - 2 * bool(swing)) + (math.log(swing * length) + SWING_COST if swing else 0)
         values, differences = knots.evaluate(coefficients), np.convolve(coefficients, stencil, "valid")
         curve, change = (
             Curve(values, smoothness, knots, stencil, stiffness, factor, differences, volume),
