@@ -24,6 +24,8 @@ FLANK_CELLS = 12  # It takes so many independent values to measure a flank.
 CREST = 4.0  # A crest has this many times the power of its flanks.
 DISTINCT = 4.0  # In a long stretch, a part so near a louder one needs a merit of this many times its cost.
 PLAIN, PLAIN_CYCLES = 20, 4  # A plain part has less freedom than this or twice its cycles, and more cycles.
+CONTRAST = 20.0  # A part that stands alone has this many times the energy around it,
+WAVE_CYCLES = 0.25  # and this many cycles for each number that was fitted, which rumble has not.
 WHITE = 3.0  # Noise is white if poles save no more nats than these.
 SPLASH = 1e-4  # Noise is taken to have this share of the parts' power, or their ends would show in empty bands.
 CONTEXT = 256  # Samples on each side of the parts, at least, that show the noise.
@@ -54,19 +56,23 @@ def audit(scene: Scene, share: float = 1.0) -> bool:
     for group in scene.groups():  # Several may share out one patch.
         if len(group) > 1 and merit(scene, group) < share * sum(part.cost for part in group):
             doubtful += [part for part in group if part not in doubtful]
-    unsure = scene.exchanged(doubtful, [])
+    alone = [part for part in doubtful if stands_alone(scene, part)]
+    unsure = scene.exchanged([part for part in doubtful if part not in alone], [])
     for part in scene.strongest_first()[::-1]:
         if (part in doubtful or scene.is_long) and _is_echo(part, scene.parts):
             if part in doubtful or merit(scene, [part]) < DISTINCT * part.cost:
                 scene.accept(scene.trial([part], []))
+        elif part in alone:
+            continue
         elif _duration(part) < BRIEFEST or (part in doubtful and prominence(unsure, part) < share * part.cost):
             scene.dismiss([part])
     return len(scene.parts) < count
 
 
 def standing(scene: Scene, part: Part) -> float:
-    """The nats by which a part stands out from the noise, by the kinder of the two tests."""
-    return max(merit(scene, [part]), prominence(scene.exchanged([part], []), part)) - part.cost
+    """The nats by which a part stands out from the noise, by the kindest of the tests."""
+    nats = max(merit(scene, [part]), prominence(scene.exchanged([part], []), part)) - part.cost
+    return max(nats, min(part.cost, scene.worth(part))) if stands_alone(scene, part) else nats
 
 
 def prominence(samples: np.ndarray, part: Part) -> float:
@@ -84,6 +90,19 @@ def prominence(samples: np.ndarray, part: Part) -> float:
     crest = power[abs(offset) < 0.25].mean()
     sides = [np.median(power[abs(offset - side) < 0.4]) / math.log(2) for side in (-1, 1)]  # Others may run there.
     return part.energy / ((1 + part.real) * max(sides)) if crest > CREST * max(sides) > 0 else 0.0
+
+
+def stands_alone(scene: Scene, part: Part) -> bool:
+    """Whether a part is a wave that leaves next to nothing around its track, as far out as its curves could reach.
+
+    A loud ping has no merit, since it is also a click through two poles. But a patch of noise does not end so cleanly.
+    """
+    duration, outline = _duration(part), (abs(part.amplitude) / abs(part.amplitude).max()) ** 0.5
+    if duration < BRIEFEST or part.cycles * duration / len(part) < WAVE_CYCLES * part.freedom:
+        return False
+    around = fft(scene.residual[part.span] * outline * phasor(-part.phase), next_fast_len(2 * len(part)))
+    near = abs(np.fft.fftfreq(len(around))) < (part.freedom / 2 + 2) / duration
+    return energy(part.samples * outline) > CONTRAST * (1 + part.real) * energy(around[near]) / len(around)
 
 
 def _is_echo(part: Part, parts: Sequence[Part]) -> bool:

@@ -84,9 +84,14 @@ def _surplus(scene: Scene, count: int) -> bool:
 def _round_corners(scene: Scene) -> Iterator[Trial]:
     """Parts that carry on from each other as one. Two straight sweeps cost less than a corner, but are one wave."""
     for head, tail in permutations(scene.parts, 2):
-        if abs(tail.start - head.stop) <= edits.TOGETHER and 0.5 < abs(head.amplitude[-1] / tail.amplitude[0]) < 2:
+        ends, peak = abs(np.array([head.amplitude[-1], tail.amplitude[0]])), min(map(_peak, (head, tail)))
+        if abs(tail.start - head.stop) <= edits.TOGETHER and ends.min() > max(ends.max(), peak) / 2:
             trials = (scene.trial([head, tail], new, CORNER, hopeful=True) for new in edits.joins(head, tail))
             yield from (trial for trial in trials if -trial.gain < (head.cost + tail.cost) / 2)
+
+
+def _peak(part: Part) -> float:
+    return float(abs(part.amplitude).max())
 
 
 def _with_one_more(scene: Scene) -> Iterator[Trial]:

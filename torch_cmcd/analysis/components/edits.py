@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .parts import SHORTEST, TURN, Part, distance, resolution, spliced, wrapped
+from .parts import SHORTEST, TURN, Part, distance, energy, resolution, spliced, wrapped
 from .scene import Scene
 from .seeds import seated, sharpened, smoothed
 from .splines import Smoothness, level_of, stencil_of
 
 SIDEBAND = 0.05  # Cycles a sample: the fastest modulation that is sought.
 TOGETHER = 24  # Samples within which two ends may be one.
+NUDGE, CLICK = 3, 8.0  # Samples by which an end is moved, if the residual there has this many nats in each.
 DIP = 0.35  # A part may be two where its amplitude falls to this share of the peaks on both sides.
 
 
@@ -62,6 +63,27 @@ def alignments(parts: list[Part], length: int) -> Iterator[tuple[Hashable, list[
                 if any(more := [margins[part] - goal for part in near]):
                     moved = zip(near, more, strict=True)
                     yield (opening, outer - goal), near, [p.continued(k * opening, k * (not opening)) for p, k in moved]
+
+
+def nudges(scene: Scene) -> Iterator[tuple[Hashable, list[Part], list[list[Part]]]]:
+    """A name, the parts that end or begin at a click in the residual, and the same with those ends moved together.
+
+    A fit places an end as if the noise were white and no other part took over there, so it may be a few samples out.
+    """
+    for at in sorted({end for part in scene.parts for end in (part.start, part.stop)} - {0, len(scene)}):
+        if energy(scene.white[max(at - NUDGE, 0) : at + NUDGE]) < CLICK * NUDGE:
+            continue
+        near = [part for part in scene.parts if min(abs(part.start - at), abs(part.stop - at)) <= NUDGE]
+        near = [part for part in near if len(part) > SHORTEST + 2 * NUDGE]
+        if near:
+            goals = range(max(at - NUDGE, 0), min(at + NUDGE, len(scene)) + 1)
+            yield at, near, [[_ending_at(part, goal) for part in near] for goal in goals]
+
+
+def _ending_at(part: Part, goal: int) -> Part:
+    if abs(part.start - goal) < abs(part.stop - goal):
+        return part.continued(max(part.start - goal, 0), 0).cut(goal, part.stop)
+    return part.continued(0, max(goal - part.stop, 0)).cut(0, goal)
 
 
 def joins(head: Part, tail: Part, patience: float = 1.0) -> Iterator[list[Part]]:

@@ -35,6 +35,8 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
         yield Move("join", [head, tail], edits.joins(head, tail))
     for name, near, aligned in edits.alignments(parts, len(scene)):
         yield Move(("align", name), near, [aligned])
+    for name, near, nudged in edits.nudges(scene):
+        yield Move(("nudge", name), near, nudged, [Care.NONE] * 2)
     for part in parts:
         yield Move("slip", [part], edits.slips(part))
     pairs = [[first, second] for first, second in combinations(parts, 2) if meet(first, second)]
