@@ -79,12 +79,15 @@ class Noise:
         if self.in_cells is None:
             return self.whiten(residual)
         tails = [tail for part in parts for tail in part.tails if tail.start >= 0 and tail.stop <= len(residual)]
+        # Where the wave does stop dead there is no tail to take out, and taking one would make a splash.
+        shares = [np.vdot(tail.samples, residual[tail.span]).real / (tail.energy + 1e-300) for tail in tails]
+        waves = [min(max(share, 0), 1) * tail.samples for share, tail in zip(shares, tails, strict=True)]
         residual = residual.copy()
-        for tail in tails:
-            residual[tail.span] -= tail.samples
+        for tail, wave in zip(tails, waves, strict=True):
+            residual[tail.span] -= wave
         white = self.whiten(residual)
-        for tail in tails:
-            white[tail.span] += self.along(tail) * tail.samples
+        for tail, wave in zip(tails, waves, strict=True):
+            white[tail.span] += self.along(tail) * wave
         return white
 
     def along(self, part: Part) -> np.ndarray:
