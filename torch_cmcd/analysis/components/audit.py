@@ -17,6 +17,7 @@ from .seeds import averaged, smoothed
 
 ORDER = 12  # The most poles of the noise in a block.
 SHORTEST_BLOCK, MOST_BLOCKS = 16, 128
+LENIENT = 0.5  # The share of its cost that a new part must earn against any noise, since moves will better it.
 BRIEFEST = 14  # A part whose energy lies in fewer samples is a click.
 FLANK = 0.03  # Cycles a sample from a track to its flanks, or half its frequency if that is less.
 FLANK_BINS = 16  # Or this many bins of its window.
@@ -26,6 +27,9 @@ DISTINCT = 4.0  # In a long stretch, a part so near a louder one needs a merit o
 PLAIN, PLAIN_CYCLES = 20, 4  # A plain part has less freedom than this or twice its cycles, and more cycles.
 CONTRAST = 20.0  # A part that stands alone has this many times the energy around it,
 WAVE_CYCLES = 0.25  # and this many cycles for each number that was fitted, which rumble has not.
+# Recorded noise is not Gaussian: its drops and crackles pass these tests by up to so many nats. It is never even, so a
+# part must gain them once the noise's level varies by this many dB.
+MARGIN, UNEVEN = 25.0, 4.0
 WHITE = 3.0  # Noise is white if poles save no more nats than these.
 SPLASH = 1e-4  # Noise is taken to have this share of the parts' power, or their ends would show in empty bands.
 CONTEXT = 256  # Samples on each side of the parts, at least, that show the noise.
@@ -72,6 +76,7 @@ def audit(scene: Scene, share: float = 1.0) -> bool:
 def standing(scene: Scene, part: Part) -> float:
     """The nats by which a part stands out from the noise, by the kindest of the tests."""
     nats = max(merit(scene, [part]), prominence(scene.exchanged([part], []), part)) - part.cost
+    nats -= MARGIN * min(scene.noise.unevenness / UNEVEN, 1) ** 2
     return max(nats, min(part.cost, scene.worth(part))) if stands_alone(scene, part) else nats
 
 

@@ -178,7 +178,11 @@ def splits(scene: Scene, part: Part) -> Iterator[list[Part]]:
     height, track = abs(part.amplitude), part.frequency
     before, here, after = (track[edge + shift : len(part) - edge + shift] for shift in (-stride, 0, stride))
     sides = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
-    signs = abs(after - before - np.median(after - before)), abs(before + after - 2 * here), (sides - height)[edge:-edge]
+    signs = (
+        abs(after - before - np.median(after - before)),
+        abs(before + after - 2 * here),
+        (sides - height)[edge:-edge],
+    )
     places: list[int] = []
     for sign in signs:
         at = part.start + edge + int(sign.argmax())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_toeplitz
 from scipy.ndimage import median_filter, uniform_filter, uniform_filter1d
 
@@ -25,6 +26,7 @@ LOUD = 6.0  # and the multiple of the mean above which it is one.
 # every band, and in one that a filter has emptied they would outweigh the part.
 DEPTH = 3e-3
 EMPTY = 1e-5  # Nor quieter than this share of the whole, below which codecs leave chirps of their own.
+CLIFF, LOWEST_CLIFF = 1e-2, 0.2  # A band ends where its power falls to this share within `BAND`, above this frequency.
 QUIETEST = 1e-3  # No moment is trusted to be quieter than this share of the mean.
 
 
@@ -69,6 +71,12 @@ class Noise:
     def is_flat(self) -> bool:
         return self.in_cells is None and not np.ptp(self.in_time)
 
+    @property
+    def unevenness(self) -> float:
+        """The standard deviation of its level over time and frequency, in dB."""
+        gains = [self.in_time] if self.in_cells is None else [self.in_time, self.in_cells]
+        return 20 * math.sqrt(sum(np.log10(gain).var() for gain in gains))
+
     def whiten(self, samples: np.ndarray) -> np.ndarray:
         if self.in_cells is not None:
             samples = self.spectra.synthesise(self.spectra.analyse(samples) * self.in_cells)
@@ -112,9 +120,12 @@ def measure(residual: np.ndarray, parts: Sequence[Part], dismissed: np.ndarray, 
     What was ``dismissed`` counts in full, and the power is at least ``floor``.
     """
     spectra = Spectra(residual)
-    power = spectra.power(residual) + max(floor, EMPTY * float(residual.var()))
+    raw = spectra.power(residual)
+    power = raw + max(floor, EMPTY * float(residual.var()))
     spectrum, level = _factors(power, spectra)
     cells = spectrum * _patches(power / spectrum / level[:, None], spectra.real)
+    if spectra.real and (edge := _cut_off(np.quantile(raw, 0.25, 0))):
+        cells[:, edge:] = np.maximum(cells[:, edge:], spectrum[edge - _reach(len(spectrum)) : edge].max())
     if dismissed.any():
         blurred = uniform_filter(spectra.power(dismissed), (2 * HOPS + 1, 3), mode=_modes(spectra.real))
         cells = np.maximum(cells, 2 * blurred / level[:, None])
@@ -175,6 +186,21 @@ def _factors(power: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np.ndarra
     spectrum, width = _across_bins(_typical(ratio, 0), spectra)
     spectrum = _steadied(spectrum, (width + 1) * spectra.length / spectra.hop / CELL)
     return spectrum * _typical(ratio / spectrum, None), level
+
+
+def _reach(bins: int) -> int:
+    return max(int(2 * BAND * bins), 4)
+
+
+def _cut_off(spectrum: np.ndarray) -> int:
+    """The bin of a real record's spectrum at which a codec or a filter ends its band, or 0 if none does.
+
+    Codecs switch islands of noise on and off above it, which are no louder than the noise below it.
+    """
+    reach = _reach(len(spectrum))
+    windows = sliding_window_view(spectrum, reach)
+    cliffs = np.flatnonzero(windows[reach:].min(1) < CLIFF * np.median(windows[:-reach], 1)) + reach
+    return int(next(iter(cliffs[cliffs > LOWEST_CLIFF * 2 * len(spectrum)]), 0))
 
 
 def _typical(power: np.ndarray, axis: int | None) -> np.ndarray:

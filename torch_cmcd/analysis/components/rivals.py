@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from .. import chirp_search
+from .audit import LENIENT, merit, stands_alone
 from .laws import Law, coherent, following
 from .parts import SHORTEST, TURN, Part, energy
 from .ridges import loudest_cell
@@ -64,7 +65,8 @@ def plain_start(scene: Scene) -> Iterator[Scene]:
             break
         rival.accept(trial)
         found += trial.new
-    if any(all(_likeness(part, other) < KNOWN for other in scene.parts) for part in found):
+    news = [part for part in found if all(_likeness(part, other) < KNOWN for other in scene.parts)]
+    if any(merit(rival, [part]) > LENIENT * part.cost or stands_alone(rival, part) for part in news):
         yield rival
 
 

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import replace
 from itertools import islice
 
-from .audit import audit, merit
+from .audit import LENIENT, audit, merit
 from .moves import moves
 from .peeling import explanations, thrift
 from .scene import BRIEF, Scene, Trial, best
@@ -14,7 +14,6 @@ from .scene import BRIEF, Scene, Trial, best
 ROUNDS, LONG_ROUNDS = 8, 5
 COOLING = 6.0  # The least factor by which the overstatement of the noise falls in a round.
 SCANS = 6  # So many components at the same time can be added in a round.
-LENIENT = 0.5  # The share of its cost that a new part must earn against any noise, since moves will better it.
 SUSPECT = 3.0  # A long stretch that is this much louder than its map, and yields nothing, has a wrong map.
 BETTER = 1.0  # Nats that a move must gain.
 # The work, as `Scene.work` counts it, after which moves are given up: in a short stretch, and in a long one. A busy
@@ -27,7 +26,7 @@ class Search:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self._tried: set[Hashable] = set()
-        self._doubts = 2  # How often the map of the noise may be doubted in vain.
+        self._doubts = 0 if scene.parts else 2  # How often the map of the noise may be doubted in vain.
 
     def run(self) -> None:
         """Add parts and rearrange them in turn, strongest first, until neither gains."""
@@ -67,7 +66,7 @@ class Search:
         if _add(rival, rival.sizes) and _saving(rival) > _saving(self.scene):
             self.scene = rival
             return True
-        self._doubts -= 1
+        self._doubts = self._doubts - 1 if self.scene.parts else 0  # An empty scene would meet the same rival again.
         return False
 
     def rearrange(self, *, thorough: bool = True, counts: range = range(10**9)) -> bool:

@@ -244,7 +244,11 @@ class Smoother:
         spans = [length / 3] * (order - 2) + [1 / swing] * 2 if swing else [min(length / 3, 3 * reach)] * order
         volume += float(np.log(factor[0]).sum())
         volume += sum(math.log(self.spread(j, span) * spacing**j) for j, span in enumerate(spans))
-        volume = max(volume, 0) + ORDER_COST * (order - 2 * bool(swing)) + (math.log(swing * length) + SWING_COST if swing else 0)
+        volume = (
+            max(volume, 0)
+            + ORDER_COST * (order - 2 * bool(swing))
+            + (math.log(swing * length) + SWING_COST if swing else 0)
+        )
         values, differences = knots.evaluate(coefficients), np.convolve(coefficients, stencil, "valid")
         curve, change = (
             Curve(values, smoothness, knots, stencil, stiffness, factor, differences, volume),
