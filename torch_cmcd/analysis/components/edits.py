@@ -169,6 +169,17 @@ def cuts(part: Part) -> Iterator[list[Part]]:
         yield [replace(part, amplitude=np.copysign(level, part.amplitude), smoothness=steady).fresh()]
 
 
+def fades(part: Part, length: int) -> Iterator[list[Part]]:
+    """The part with ends that fade, if they are sudden. An end and the amplitude's curve must change together."""
+    more = len(part) // 5
+    before, after = min(more, part.start), min(more, length - part.stop)
+    if before + after and max(abs(part.amplitude[[0, -1]])) > DIP * abs(part.amplitude).max():
+        longer = part.continued(before, after)
+        ramp = np.interp(np.arange(len(longer)) - before, [-more, 0, len(part), len(part) + more], [0, 1, 1, 0])
+        bump = Smoothness(3, level_of(min(part.smoothness[0].reach, len(part) / 8))), part.smoothness[1]
+        yield [replace(longer, amplitude=longer.amplitude * ramp, smoothness=bump).fresh()]
+
+
 def splits(scene: Scene, part: Part) -> Iterator[list[Part]]:
     """The part as two plainer ones, where its track is steepest or bends most, or its amplitude sags most."""
     stride = max(int(min(part.smoothness[1].reach, len(part) / 16)), 2)

@@ -66,6 +66,7 @@ def moves(scene: Scene, thorough: bool) -> Iterator[Move]:
         yield from _exchanges([pair for pair in pairs if any(part in tangled for part in pair)], width)
     for part in parts if thorough else ():
         yield Move(("kin", part.identity, len(parts)), [], kin(scene, part), GENTLE)
+        yield Move("fade", [part], edits.fades(part, len(scene)), GENTLE)
         yield Move("widen", [part], [[part]], WIDE)
 
 

@@ -73,6 +73,16 @@ def _even_penalty(order: int, angle: float, count: int) -> np.ndarray:
     return _penalty(stencil_of(order, angle), np.ones(count - order))
 
 
+@lru_cache(256)
+def _widest_spacing(length: int, swing: float) -> int:
+    return 2 ** max(int(math.log2(length / max(FEWEST_PIECES, swing * length))), 0)
+
+
+@lru_cache(256)
+def _stiffest(length: int, order: int, swing: float) -> int:
+    return level_of(_widest_spacing(length, swing) * min(STIFFEST ** (0.5 / order), 64))
+
+
 class Knots:
     """Evenly spaced B-splines over ``length`` samples."""
 
@@ -209,19 +219,16 @@ class Smoother:
         """The nearest that these samples can bear, since a part may have been cut since its smoothness was chosen."""
         if smoothness.swing:
             smoothness = smoothness._replace(swing=min(max(smoothness.swing, math.pi / len(self.current)), 1.0))
-        widest = self._widest_spacing(smoothness.swing) * min(STIFFEST ** (0.5 / smoothness.order), 64)
-        finest = level_of(0.5 / smoothness.swing) if smoothness.swing else self.finest
-        return smoothness._replace(level=min(max(smoothness.level, finest, 0), level_of(widest)))
-
-    def _widest_spacing(self, swing: float) -> int:
-        return 2 ** max(int(math.log2(len(self.current) / max(FEWEST_PIECES, swing * len(self.current)))), 0)
+        order, level, swing, profile = smoothness
+        finest = level_of(0.5 / swing) if swing else self.finest
+        level = min(max(level, finest, 0), _stiffest(len(self.current), order, swing))
+        return smoothness if level == smoothness.level else Smoothness(order, level, swing, profile)
 
     def _fit(self, smoothness: Smoothness) -> tuple[float, Curve]:
-        smoothness = self.allowed(smoothness)
-        if smoothness in self._fits:
+        if smoothness in self._fits or (smoothness := self.allowed(smoothness)) in self._fits:
             return self._fits[smoothness]
         (order, level, swing, profile), reach, length = smoothness, smoothness.reach, len(self.current)
-        spacing = min(2 ** (level // 2), self._widest_spacing(swing))
+        spacing = min(2 ** (level // 2), _widest_spacing(length, swing))
         if spacing not in self._equations:
             knots = Knots(length, spacing)
             self._equations[spacing] = knots, knots.gram(self.weight), knots.project(self.target)
