@@ -1,49 +1,19 @@
 """A record of any length, searched in overlapping stretches whose parts are then linked."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from .chains import Chain, Piece, mended
 from .counting import find_parts
 from .parts import SHORTEST, energy, wrapped
+from .scene import LONG
 
 SEGMENT = 2**15  # The longest stretch.
 SHARED = 2**12  # What neighbours have in common. Each answers for its own half of that.
 BLEND = 2**9  # Parts are compared, and blended, this far to each side of the middle.
 ALIKE = 0.5  # Two parts are one if twice their product is this share of their energies.
-
-
-class Piece(NamedTuple):
-    """Samples, frequency and amplitude from a sample of the record on."""
-
-    start: int
-    samples: np.ndarray
-    frequency: np.ndarray
-    amplitude: np.ndarray
-
-    @property
-    def stop(self) -> int:
-        return self.start + len(self.samples)
-
-    def cut(self, start: int, stop: int) -> "Piece":
-        kept = slice(max(start - self.start, 0), max(stop - self.start, 0))
-        return Piece(self.start + kept.start, self.samples[kept], self.frequency[kept], self.amplitude[kept])
-
-
-@dataclass
-class Chain:
-    """The consecutive pieces of one component, and the nats that it is worth."""
-
-    pieces: list[Piece]
-    worth: float
-
-    def whole(self) -> Piece:
-        starts, *arrays = zip(*self.pieces, strict=True)
-        samples, frequency, amplitude = (np.concatenate(some) for some in arrays)
-        return Piece(starts[0], samples, wrapped(frequency, not np.iscomplexobj(samples)), amplitude)
 
 
 def find_chains(record: np.ndarray, count: int | None, advance: Callable[[int], object]) -> list[Chain]:
@@ -60,7 +30,8 @@ def find_chains(record: np.ndarray, count: int | None, advance: Callable[[int], 
             closed += ended
         running = found
         advance((following or len(record)) - start)
-    return [chain for chain in closed + running if chain.pieces[-1].stop - chain.pieces[0].start >= SHORTEST]
+    chains = [chain for chain in closed + running if chain.pieces[-1].stop - chain.pieces[0].start >= SHORTEST]
+    return mended(chains) if len(record) > LONG else chains
 
 
 def _search(stretch: np.ndarray, start: int, count: int | None) -> Iterator[Chain]:
