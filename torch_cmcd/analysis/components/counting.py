@@ -27,6 +27,7 @@ MOST_GUESSED = 8  # Parts beyond those that pay for themselves. More would only 
 LIKELIER = 12.0  # Nats by which a counted component is likelier to be a plain piece of another than lost in the noise.
 # On the development mixtures, a guess that loses this many nats is right half the time, and the odds change so fast.
 EVEN_ODDS, ODDS_SCALE, LEAST_CHANCE = 7.5, 2.5, 0.1
+BUSY = 8_000_000  # A search that took more work than this is of a rich recording, which plain parts will not explain.
 FEWEST_CYCLES = 2.0  # A long part with fewer is an offset.
 PATIENCE = 3.0  # With too many parts, joins reach this many times as far.
 
@@ -34,7 +35,7 @@ PATIENCE = 3.0  # With too many parts, joins reach this many times as far.
 def find_parts(samples: np.ndarray, count: int | None) -> list[tuple[Part, float]]:
     """The parts of a stretch, and the nats that each is worth. Beyond ``count`` there may be weaker ones."""
     scene = _searched(Scene(samples), count)
-    if not scene.is_long:
+    if not scene.is_long and scene.work < BUSY:
         for start in plain_start(scene):
             scene = min(scene, _searched(start, count), key=_description)
     scene.refit(POLISH)
