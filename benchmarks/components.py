@@ -2,9 +2,10 @@
 
     python benchmarks/components.py development    # or held-out; --snr, --draws and --noise choose the cases
     python benchmarks/components.py noise          # how often noise alone gives a component
+    python benchmarks/components.py noise --files NOISE_FILE ...    # recorded noise; mixtures take --files too
     python benchmarks/components.py length         # time and memory
 
-For the SNR and the frequency error `separate` is told the count. Each true component is paired with the one returned
+`separate` is told the count, unless --untold. Each true component is paired with the one returned
 that fits it best, and none serves twice. The frequency error is the median over components of the RMS, in thousandths
 of a cycle a sample, wherever the true amplitude is over half its peak; a sample that was missed counts as frequency 0.
 The oracle mask is told the true components: it is the Wiener mask on an STFT, at the best of six windows for each.
@@ -14,6 +15,7 @@ import argparse
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
 
 import mixtures
 import numpy as np
@@ -21,7 +23,7 @@ import torch
 from scipy import signal as dsp
 from scipy.optimize import linear_sum_assignment
 
-from torch_cmcd import separate
+from torch_cmcd import io, separate
 from torch_cmcd.data.noise import coloured, pink
 
 
@@ -61,6 +63,18 @@ def clicks(rng, length, real):
 
 NOISES = {"white": white, "pink": from_library(pink), "coloured": from_library(coloured)}
 NOISES |= {noise.__name__: noise for noise in (rumble, drifting, gust, clicks)}
+
+
+def recorded(paths):
+    """Excerpts of these files' first channels. A complex one is two excerpts of one file."""
+    recordings = [io.read(path).samples[0].astype(float) for path in paths]
+
+    def excerpt(rng, length, real):
+        samples = recordings[rng.integers(len(recordings))]
+        first, second = (samples[start : start + length] for start in rng.integers(len(samples) - length, size=2))
+        return first if real else first + 1j * second
+
+    return excerpt
 
 
 def draw(mixture, rng, snr_db, noise=white):
@@ -104,17 +118,18 @@ def oracle_mask(noisy, parts):
 
 def mixture_table(table, args):
     print("| Mixture |" + "".join(f" At {snr} dB |" for snr in args.snr))
-    totals = []
+    totals, noise = [], recorded(args.files) if args.files else NOISES[args.noise]
     for number, (name, mixture) in enumerate(table.items()):
         row = []
         for snr in args.snr:
             snrs, misses, oracles, right = [], [], [], []
             for repeat in range(args.draws):
                 rng = np.random.default_rng([args.seed, number, snr + 100, repeat])
-                noisy, parts, *laws = draw(mixture, rng, snr, NOISES[args.noise])
-                snr_found, miss = measure(separate(noisy, len(parts)), parts, *laws)
+                noisy, parts, *laws = draw(mixture, rng, snr, noise)
+                found = separate(noisy, None if args.untold else len(parts))
+                snr_found, miss = measure(found, parts, *laws)
                 snrs, misses, oracles = [*snrs, *snr_found], [*misses, *miss], [*oracles, *oracle_mask(noisy, parts)]
-                right.append(len(separate(noisy)) == len(parts) if args.counts else np.nan)
+                right.append(len(found) == len(parts))
             row.append([np.mean(snrs), np.mean(oracles), np.median(misses), np.mean(right)])
         totals.append(row)
         print(
@@ -123,17 +138,18 @@ def mixture_table(table, args):
         )
     means, medians = np.mean(totals, 0), np.median(totals, 0)
     lines = {"Mean SNR": means[:, 0], "Oracle mask": means[:, 1], "Median frequency error": medians[:, 2]}
-    for name, values in (lines | ({"Share with the right count": means[:, 3]} if args.counts else {})).items():
+    for name, values in (lines | ({"Share with the right count": means[:, 3]} if args.untold else {})).items():
         print(f"| {name} |" + "".join(f" {value:.2f} |" for value in values))
 
 
 def noise_table(args):
-    print("| Samples |" + "".join(f" {name} |" for name in NOISES))
+    noises = {path.stem: recorded([path]) for path in args.files} if args.files else NOISES
+    print("| Samples |" + "".join(f" {name} |" for name in noises))
     for length in args.lengths or (64, 256, 1024, 4096):
         rngs = [np.random.default_rng([args.seed, length, repeat]) for repeat in range(args.draws)]
         alarms = [
-            sum(bool(separate(noise(rng, length, k % 2 == 0))) for k, rng in enumerate(rngs))
-            for noise in NOISES.values()
+            sum(bool(separate(noise(rng, length, bool(args.files) or k % 2 == 0))) for k, rng in enumerate(rngs))
+            for noise in noises.values()
         ]
         print(f"| {length} |" + "".join(f" {count} |" for count in alarms), flush=True)
 
@@ -162,7 +178,8 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--noise", choices=NOISES, default="white")
     parser.add_argument("--lengths", type=int, nargs="+")
-    parser.add_argument("--counts", action="store_true", help="also see how often it finds the count by itself")
+    parser.add_argument("--untold", action="store_true", help="leave the count to `separate`")
+    parser.add_argument("--files", type=Path, nargs="+", help="recorded noise, in the place of --noise")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", "The count is")
     if args.table in ("noise", "length"):

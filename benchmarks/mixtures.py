@@ -132,9 +132,6 @@ DEVELOPMENT = {
         lambda t, u: [(1, u(0.008, 0.012)), (1 + t, 0.025 + 0.02 * t), (1, 0.07 + 0.01 * wave(t, 2, u))],
     ),
     "64 samples": (64, False, lambda t, u: [(1, u(-0.35, -0.25) + 0.2 * t), (1, u(0.25, 0.35) - 0.15 * t)]),
-}
-
-HELD_OUT = {
     "passing sources": (
         2048,
         True,
@@ -210,5 +207,148 @@ HELD_OUT = {
         8192,
         False,
         lambda t, u: [(1, sign * 0.15 * np.tanh((t - u(0.4, 0.6)) / u(0.03, 0.1))) for sign in (1, -1)],
+    ),
+    "seven parallel sweeps": (1024, True, lambda t, u: [(1, 0.04 + 0.055 * k + 0.06 * t) for k in range(7)]),
+    "six tones": (512, True, lambda t, u: [(1, 0.05 + 0.075 * k + u(0, 0.01)) for k in range(6)]),
+    "three cosines": (512, True, lambda t, u: [(1, f + 0.04 * wave(t, u(2, 5), u)) for f in (0.1, 0.25, 0.4)]),
+    "tones on and off": (
+        1024,
+        True,
+        lambda t, u: [
+            (gate(t, a, b), f)
+            for a, b, f in (
+                (0.05, 0.4, 0.1),
+                (0.5, 0.9, 0.1),
+                (0.1, 0.3, 0.25),
+                (0.35, 0.6, 0.3),
+                (0.65, 0.95, 0.25),
+                (0, 2, 0.42),
+            )
+        ],
+    ),
+    "sharp attack": (256, True, lambda t, u: [(gate(t, 0.25, 2) * np.exp(-8 * (t - 0.25)), u(0.15, 0.3))]),
+    "short damped": (128, True, lambda t, u: [(np.exp(-5 * t), u(0.1, 0.2)), (np.exp(-8 * t), u(0.28, 0.4))]),
+    "real chirplets": (
+        512,
+        True,
+        lambda t, u: [
+            (gauss(t, c, 0.08), f + u(-0.6, 0.6) * (t - c).clip(-0.2, 0.2))
+            for c, f in ((0.25, 0.15), (0.45, 0.35), (0.6, 0.18), (0.8, 0.3))
+        ],
+    ),
+    "steep pulses": (
+        1024,
+        True,
+        lambda t, u: (
+            [(gauss(t, c, 0.03), 0.25 + 3 * (t - c).clip(-0.07, 0.07)) for c in (0.25, 0.5, 0.75)] + [(0.3, 0.08)]
+        ),
+    ),
+    "hops": (1024, False, lambda t, u: [(gate(t, k / 6, (k + 1) / 6 + (k == 5)), u(-0.4, 0.4)) for k in range(6)]),
+    "tapered trio": (
+        512,
+        True,
+        lambda t, u: [
+            ((w := np.sin(np.pi * t).clip(0) ** 0.5), 0.05 + 0.1 * t),
+            (w, 0.2 + 0.07 * wave(t, 3, u) * np.exp(-t)),
+            (w, 0.3 + 0.02 * 8**t),
+        ],
+    ),
+    "pulse train": (
+        2048,
+        True,
+        lambda t, u: [(gate(t, c, c + 0.04), 0.1 + 6 * (t - c).clip(0, 0.04)) for c in np.arange(0.05, 0.95, 0.12)],
+    ),
+}
+
+HELD_OUT = {
+    "a siren past a horn": (
+        2048,
+        True,
+        lambda t, u: [
+            (1, 0.22 + 0.09 * np.tanh(2 * wave(t, u(2, 3), u))),
+            (0.8 * gate(t, u(0.1, 0.3), u(0.7, 0.9)), u(0.19, 0.25) - 0.02 * t),
+        ],
+    ),
+    "a trill": (
+        2048,
+        True,
+        lambda t, u: [
+            (gauss(t, c, 0.035), u(0.3, 0.34) - 0.1 * np.tanh((t - c) / 0.05)) for c in (0.12, 0.31, 0.5, 0.69, 0.88)
+        ],
+    ),
+    "up and down ramps": (
+        1024,
+        False,
+        lambda t, u: [
+            (gate(t, a, a + 0.45), sign * u(0.6, 0.9) * (t - a - 0.22).clip(-0.25, 0.25) + u(-0.1, 0.1))
+            for a, sign in ((0.03, 1), (0.25, -1), (0.52, 1))
+        ],
+    ),
+    "a spinning top": (
+        2048,
+        False,
+        lambda t, u: [
+            (1 - 0.4 * t, 0.03 * k + k * 0.1 * (1 - 0.5 * t) * wave(t - 0.2 * t**2, u(3, 5), u)) for k in (-1, 1.5)
+        ],
+    ),
+    "a bell": (
+        1024,
+        True,
+        lambda t, u: [
+            (gate(t, 0.1, 2) * np.exp(-(2 + k) * (t - 0.1)) / k**0.5, k * f)
+            for f in [u(0.07, 0.08)]
+            for k in (1, 2.0, 2.4, 3.1, 4.2)
+        ],
+    ),
+    "whistlers": (
+        4096,
+        True,
+        lambda t, u: [(gauss(t, a + 0.25, 0.17), u(0.07, 0.09) / (t - a).clip(0.05) ** 0.5) for a in (0.05, 0.17, 0.4)],
+    ),
+    "a run-up through a resonance": (
+        4096,
+        True,
+        lambda t, u: [
+            (0.4 + 1 / np.hypot(1, (k * f - 0.2) / 0.02), k * f)
+            for f in [0.03 + u(0.08, 0.1) * t**1.3]
+            for k in (1, 2, 3)
+        ],
+    ),
+    "a ring": (
+        512,
+        False,
+        lambda t, u: [
+            (
+                gauss(t, 0.5, 0.3) ** 2 * gate(t, 0.12, 0.88),
+                0.05 + sign * u(0.3, 0.5) * np.sqrt((0.16 - (t - 0.5) ** 2).clip(0.005)),
+            )
+            for sign in (1, -1)
+        ],
+    ),
+    "free induction decays": (
+        256,
+        False,
+        lambda t, u: [(u(0.5, 1) * np.exp(-u(2, 6) * t), f + u(0, 0.02)) for f in (-0.31, -0.05, 0.02, 0.27)],
+    ),
+    "syllables": (
+        4096,
+        True,
+        lambda t, u: [
+            (gauss(t, c, 0.08) / k, k * (p + 0.03 * np.sin(12 * (t - c))))
+            for c, p in ((0.25, u(0.1, 0.12)), (0.7, u(0.13, 0.15)))
+            for k in (1, 2)
+        ],
+    ),
+    "a braid": (
+        2048,
+        False,
+        lambda t, u: [
+            (1, -0.2 + 0.4 * t + 0.05 * np.cos(TAU * (c * t + k / 3))) for c in [u(1.5, 2.5)] for k in range(3)
+        ],
+    ),
+    "a faint glide under a loud pulse": (
+        512,
+        True,
+        lambda t, u: [(0.4, 0.1 + u(0.15, 0.25) * t**2), (2 * gauss(t, u(0.4, 0.6), 0.07), u(0.15, 0.2))],
     ),
 }

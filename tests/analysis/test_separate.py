@@ -7,6 +7,7 @@ from scipy.signal import butter, sosfilt
 
 from torch_cmcd import separate
 from torch_cmcd.analysis.components import segments
+from torch_cmcd.analysis.components.chains import Chain, Piece, mended
 
 T = np.linspace(0, 1, 1024)
 
@@ -102,6 +103,61 @@ def test_a_faint_vibrato_is_followed_by_its_law():
     assert snrs(separate(warble + 1.3 * hiss(2048, real=True), 1), [warble]) > 14
 
 
+def test_crowded_vibratos_are_found_by_the_votes_of_their_cells():
+    t = T[::2]
+    waves = [wave(f + 0.04 * np.cos(rate * t + 9 * f)).real for f, rate in ((0.1, 20), (0.25, 26), (0.4, 29))]
+    assert snrs(separate(sum(waves) + 1.2 * hiss(512, real=True), 3), waves).min() > 9
+
+
+def rumble(length, seed, real=True):
+    """30 dB above its own hiss."""
+    low = sosfilt(butter(2, 0.03, output="sos"), hiss(length + 500, seed + 1, real))[500:]
+    return low / low.std() + 0.03 * hiss(length, seed, real)
+
+
+def test_pulses_that_stop_dead_in_coloured_noise_do_so_on_the_sample():
+    index = np.arange(1024)
+    spans = [(100, 200), (400, 500), (700, 800)]
+    waves = [wave(0.1 + 0.0025 * (index - a).clip(0, 100), (index >= a) & (index < b)) for a, b in spans]
+    found = separate(sum(waves) + 0.03 * rumble(1024, 0, real=False))
+    assert sorted((part.start, part.start + len(part.samples)) for part in found) == spans
+    assert snrs(found, waves).min() > 40
+
+
+def test_hops_hand_over_on_the_sample():
+    waves = [wave(f + 0 * T[:512], np.arange(512) // 128 == k) for k, f in enumerate((0.3, -0.2, 0.12, -0.35))]
+    found = separate(sum(waves) + 0.03 * rumble(512, 0, real=False))
+    assert len(found) == 4
+    assert snrs(found, waves).min() > 40
+
+
+@pytest.mark.parametrize("level", [0, 0.003])
+@pytest.mark.parametrize("real", [False, True])
+def test_a_loud_ping_is_not_a_click_through_two_poles(level, real):
+    ping = wave(0.2 + 0 * T[::8], np.exp(-5 * T[::8]))
+    ping = ping.real if real else ping
+    found = separate(ping + level * rumble(128, 0, real))
+    assert len(found) == 1
+    assert snrs(found, [ping]) > 35
+
+
+def test_a_count_splits_notes_of_one_pitch_before_it_guesses():
+    waves = [wave(0.2 + 0 * T, (a < T) & (b > T)).real for a, b in ((0.05, 0.35), (0.55, 0.9))]
+    assert snrs(separate(sum(waves) + 1.3 * hiss(1024, real=True), 2), waves).min() > 8
+
+
+def test_a_codecs_island_above_its_band_is_no_component():
+    frequency = np.fft.rfftfreq(2048)
+    band, island = (
+        np.fft.irfft(np.fft.rfft(hiss(2048, seed, True)) * (frequency > low) * (frequency < high))
+        for seed, low, high in ((0, -1, 0.36), (1, 0.42, 0.424))
+    )
+    noisy = band + island * np.hanning(2048)
+    assert separate(noisy) == []
+    tone = wave(0.45 + np.zeros(2048), 0.5).real
+    assert snrs(separate(noisy + tone), [tone]) > 20
+
+
 def noises(seed):
     plain = hiss(1024, seed, real=True)
     return {
@@ -150,6 +206,17 @@ def test_stretches_of_a_long_record_are_linked_without_a_seam(monkeypatch):
     assert len(found) == 3
     assert snrs(found, waves).min() > 30
     assert abs((found[0].frequency - law + 0.5) % 1 - 0.5).max() < 1e-4
+
+
+def test_pieces_that_abut_are_mended_and_others_are_not():
+    law = 0.45 + 0.1 * T  # It wraps at the seam.
+    samples, frequency, level = wave(law), (law + 0.5) % 1 - 0.5, np.ones(1024)
+    whole, other = Piece(0, samples, frequency, level), Piece(0, samples, frequency - 0.05, level)
+    pieces = [whole.cut(515, 900), other.cut(510, 1024), whole.cut(0, 510), whole.cut(960, 1024)]
+    first, *rest = mended([Chain([piece], 1.0) for piece in pieces])
+    assert [(chain.pieces[0].start, chain.worth) for chain in (first, *rest)] == [(0, 2), (510, 1), (960, 1)]
+    np.testing.assert_allclose(first.whole().samples, np.where(np.arange(900) // 5 == 102, 0, samples[:900]))
+    np.testing.assert_allclose(first.whole().frequency, frequency[:900])
 
 
 def test_a_stretch_of_full_length():

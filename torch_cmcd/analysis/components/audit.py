@@ -18,7 +18,7 @@ from .seeds import averaged, smoothed
 ORDER = 12  # The most poles of the noise in a block.
 SHORTEST_BLOCK, MOST_BLOCKS = 16, 128
 LENIENT = 0.5  # The share of its cost that a new part must earn against any noise, since moves will better it.
-BRIEFEST = 14  # A part whose energy lies in fewer samples is a click.
+BRIEFEST, BRIEFEST_ALONE = 14, 8  # A part whose energy lies in fewer samples is a click; or so few, if it stands alone.
 FLANK = 0.03  # Cycles a sample from a track to its flanks, or half its frequency if that is less.
 FLANK_BINS = 16  # Or this many bins of its window.
 FLANK_CELLS = 12  # It takes so many independent values to measure a flank.
@@ -60,7 +60,7 @@ def audit(scene: Scene, share: float = 1.0) -> bool:
     for group in scene.groups():  # Several may share out one patch.
         if len(group) > 1 and merit(scene, group) < share * sum(part.cost for part in group):
             doubtful += [part for part in group if part not in doubtful]
-    alone = [part for part in doubtful if stands_alone(scene, part)]
+    alone = [part for part in scene.parts if stands_alone(scene, part)]
     unsure = scene.exchanged([part for part in doubtful if part not in alone], [])
     for part in scene.strongest_first()[::-1]:
         if (part in doubtful or scene.is_long) and _is_echo(part, scene.parts):
@@ -102,8 +102,9 @@ def stands_alone(scene: Scene, part: Part) -> bool:
 
     A loud ping has no merit, since it is also a click through two poles. But a patch of noise does not end so cleanly.
     """
-    duration, outline = _duration(part), (abs(part.amplitude) / abs(part.amplitude).max()) ** 0.5
-    if duration < BRIEFEST or part.cycles * duration / len(part) < WAVE_CYCLES * part.freedom:
+    duration, outline = _duration(part), (abs(part.amplitude) / (abs(part.amplitude).max() + 1e-300)) ** 0.5
+    freedom = min(part.freedom, 4 + duration / 4)  # Without noise, a fit spends ever more on its last digits.
+    if duration < BRIEFEST_ALONE or part.cycles * duration / len(part) < WAVE_CYCLES * freedom:
         return False
     around = fft(scene.residual[part.span] * outline * phasor(-part.phase), next_fast_len(2 * len(part)))
     near = abs(np.fft.fftfreq(len(around))) < (part.freedom / 2 + 2) / duration

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import replace
 from itertools import islice
 
-from .audit import LENIENT, audit, merit
+from .audit import LENIENT, audit, merit, stands_alone
 from .moves import moves
 from .peeling import explanations, thrift
 from .scene import BRIEF, Scene, Trial, best
@@ -110,7 +110,8 @@ def _saving(scene: Scene) -> float:
         scene.listen(1)
         scene.refit(BRIEF)
     gain = merit(scene, scene.parts) if scene.parts else 0.0
-    return gain - sum(part.cost for part in scene.parts)
+    alone = [part.cost for part in scene.parts if stands_alone(scene, part)]  # These count as `standing` has it.
+    return max(gain - sum(part.cost for part in scene.parts), sum(alone) or -math.inf)
 
 
 def _add(scene: Scene, sizes: list[int]) -> bool:

@@ -68,7 +68,7 @@ class _Picture:
         count, rates, width = self.gains.shape
         bins, slopes = (np.rint(values).astype(np.int32) for values in self.bins(tracks, self.x[::stride]))
         bins = bins.clip(0, width - 1) if self.real else bins & (width - 1)
-        rows = np.arange(0, count, stride, np.int32) * rates + slopes.clip(-self.most, self.most) + self.most
+        rows = np.arange(0, count, stride, dtype=np.int32) * rates + slopes.clip(-self.most, self.most) + self.most
         return self.gains.take(rows * width + bins).mean(1) * self.windows**0.5 * 1.9
 
     def drawn(self, random: np.random.Generator) -> np.ndarray:
