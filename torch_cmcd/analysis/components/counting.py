@@ -25,6 +25,7 @@ TOLLS = 2.6, 1.8  # For each frame of a ridge that must be found.
 GUESSES = 3  # Ridges that are fitted for each part that is missing.
 MOST_GUESSED = 8  # Parts beyond those that pay for themselves. More would only be noise.
 LIKELIER = 12.0  # Nats by which a counted component is likelier to be a plain piece of another than lost in the noise.
+BRIDGE = 0.15  # And two pieces with silence between them may cost so much more again, as a share of the whole.
 # On the development mixtures, a guess that loses this many nats is right half the time, and the odds change so fast.
 EVEN_ODDS, ODDS_SCALE, LEAST_CHANCE = 7.5, 2.5, 0.1
 BUSY = 8_000_000  # A search that took more work than this is of a rich recording, which plain parts will not explain.
@@ -64,6 +65,10 @@ def _searched(start: Scene, count: int | None) -> Scene:
         pass
     while not scene.is_long and len(scene.parts) > (count or 1) and (trial := best(_round_corners(scene))):
         scene.accept(trial)
+    if count is None and not scene.is_long:
+        for part in scene.parts:
+            if trial := best(_at_silence(scene, part)):
+                scene.accept(trial)
     if count is not None and count != len(scene.parts):
         if len(scene.parts) < count and scene.dismissed.any():  # The caller knows better.
             scene.dismissed = np.zeros_like(scene.dismissed)
@@ -91,6 +96,19 @@ def _round_corners(scene: Scene) -> Iterator[Trial]:
             yield from (trial for trial in trials if -trial.gain < (head.cost + tail.cost) / 2)
 
 
+def _at_silence(scene: Scene, part: Part) -> Iterator[Trial]:
+    """A part as two, where it all but falls silent. A bridge costs little there, but its track is an invention."""
+    if halves := _halves(part):
+        trials = (scene.trial([part], new, hopeful=True) for new in (*halves, *edits.splits(scene, part)))
+        for trial in trials:
+            if -trial.gain < LIKELIER + BRIDGE * part.cost and edits.are_distinct(*trial.new):
+                yield trial
+
+
+def _halves(part: Part) -> list[list[Part]]:
+    return [new for new in edits.cuts(part) if len(new) == 2]
+
+
 def _peak(part: Part) -> float:
     return float(abs(part.amplitude).max())
 
@@ -107,7 +125,7 @@ def _with_one_more(scene: Scene) -> Iterator[Trial]:
     if not scene.is_long:
         yield from (scene.trial([], [part], hopeful=True) for part in plain_parts(scene))
     for part in (part for part in scene.parts if scene.worth(part) > part.cost):
-        for new in (*edits.splits(scene, part), *(new for new in edits.cuts(part) if len(new) == 2)):
+        for new in (*edits.splits(scene, part), *_halves(part)):
             trial = scene.trial([part], new, hopeful=True)
             yield trial._replace(gain=trial.gain + LIKELIER * edits.are_distinct(*trial.new))
     for part in scene.strongest_first()[:GUESSES]:

@@ -14,6 +14,7 @@ from .splines import Smoothness, level_of, stencil_of
 SIDEBAND = 0.05  # Cycles a sample: the fastest modulation that is sought.
 TOGETHER = 24  # Samples within which two ends may be one.
 NUDGE, CLICK = 3, 8.0  # Samples by which an end is moved, if the residual there has this many nats in each.
+LEAP = 2.0  # Cycles by which a track must miss another across a gap.
 DIP = 0.35  # A part may be two where its amplitude falls to this share of the peaks on both sides.
 
 
@@ -210,9 +211,21 @@ def splits(scene: Scene, part: Part) -> Iterator[list[Part]]:
 
 
 def are_distinct(head: Part, tail: Part) -> bool:
-    """Whether silence or a leap lies between two parts. If not, two may cost less only by differing in stiffness."""
-    ends = wrapped(np.array([head.frequency[-1], tail.frequency[0]]), head.real)
-    return tail.start - head.stop > 2 * TOGETHER or abs(wrapped(np.diff(ends), False)[0]) > resolution(head, tail)
+    """Whether two parts stop and start suddenly with silence between, or the track of one does not lead to the other.
+
+    If not, they are one wave, though two may cost less by differing in stiffness.
+    """
+    last, first = (
+        np.flatnonzero(abs(part.amplitude) >= abs(part.amplitude).max() / 2)[end]
+        for part, end in ((head, -1), (tail, 0))
+    )
+    gap = tail.start + first - head.start - last
+    if last == len(head) - 1 and first == 0 and gap > 2 * TOGETHER:
+        return True
+    before, after = (wrapped(part.frequency, part.real) for part in (head, tail))
+    rate = (np.gradient(np.unwrap(before, period=1))[last] + np.gradient(np.unwrap(after, period=1))[first]) / 2
+    miss = abs(wrapped(after[first] - before[last] - rate * gap, False))
+    return bool(miss > min(resolution(head, tail), LEAP / max(gap, 1)))
 
 
 def reseatings(scene: Scene, part: Part) -> Iterator[list[Part]]:
