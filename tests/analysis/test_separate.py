@@ -146,6 +146,14 @@ def test_a_count_splits_notes_of_one_pitch_before_it_guesses():
     assert snrs(separate(sum(waves) + 1.3 * hiss(1024, real=True), 2), waves).min() > 8
 
 
+def test_a_count_is_met_by_joining_at_a_faint_corner():
+    waves = [
+        wave(f / (T - at).clip(0.1) ** 0.5, np.exp(-(((T - at - 0.3) / 0.17) ** 2))).real
+        for f, at in ((0.1, 0), (0.12, 0.3))
+    ]
+    assert snrs(separate(sum(waves) + 0.003 * hiss(1024, real=True), 2), waves).min() > 30
+
+
 def test_a_codecs_island_above_its_band_is_no_component():
     frequency = np.fft.rfftfreq(2048)
     band, island = (
@@ -213,7 +221,9 @@ def test_pieces_that_abut_are_mended_and_others_are_not():
     samples, frequency, level = wave(law), (law + 0.5) % 1 - 0.5, np.ones(1024)
     whole, other = Piece(0, samples, frequency, level), Piece(0, samples, frequency - 0.05, level)
     pieces = [whole.cut(515, 900), other.cut(510, 1024), whole.cut(0, 510), whole.cut(960, 1024)]
-    first, *rest = mended([Chain([piece], 1.0) for piece in pieces])
+    chains = [Chain([piece], 1.0) for piece in pieces]
+    assert len(mended(chains, 4)) == 4
+    first, *rest = sorted(mended(chains, 1), key=lambda chain: chain.pieces[0].start)
     assert [(chain.pieces[0].start, chain.worth) for chain in (first, *rest)] == [(0, 2), (510, 1), (960, 1)]
     np.testing.assert_allclose(first.whole().samples, np.where(np.arange(900) // 5 == 102, 0, samples[:900]))
     np.testing.assert_allclose(first.whole().frequency, frequency[:900])

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from . import edits
 from .audit import as_noise, audit, standing
+from .chains import Piece, seams
 from .ends import softened
 from .kin import kin
 from .laws import lawful
@@ -83,8 +84,8 @@ def _searched(start: Scene, count: int | None) -> Scene:
 
 
 def _surplus(scene: Scene, count: int) -> bool:
-    """Whether there are too many parts, yet few enough that they may be pieces of so many."""
-    return count < len(scene.parts) <= 4 * count + 4
+    """Whether there are too many parts even once they are `mended`, yet few enough to be pieces of so many."""
+    return count < len(scene.parts) - len(seams([Piece.of(part) for part in scene.parts])) <= 4 * count + 4
 
 
 def _round_corners(scene: Scene) -> Iterator[Trial]:
@@ -134,7 +135,7 @@ def _with_one_more(scene: Scene) -> Iterator[Trial]:
 
 
 def _with_one_fewer(scene: Scene, count: int) -> Iterator[Trial]:
-    """Two parts as one, where that keeps most of what the weaker is worth."""
+    """Two parts as one, where that loses far less than the weaker is worth, or than the part that would be left out."""
     parts = scene.strongest_first()
     worth = {part: scene.worth(part) for part in parts}
     trials = [
@@ -147,7 +148,8 @@ def _with_one_fewer(scene: Scene, count: int) -> Iterator[Trial]:
         for first, second in combinations(parts, 2)
         if second in parts[count:] and (meet(first, second) or edits.satellites(first, [second]))
     ]
-    return (trial for trial in trials if -trial.gain < min(worth[part] for part in trial.old) / 2 + 10)
+    most = sorted(worth.values())[-count - 1]
+    return (trial for trial in trials if -trial.gain < min(most, *(worth[part] for part in trial.old)) / 2 + 10)
 
 
 def _is_offset(part: Part, length: int) -> bool:

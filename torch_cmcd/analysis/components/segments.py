@@ -8,7 +8,6 @@ from scipy.optimize import linear_sum_assignment
 from .chains import Chain, Piece, mended
 from .counting import find_parts
 from .parts import SHORTEST, energy, wrapped
-from .scene import LONG
 
 SEGMENT = 2**15  # The longest stretch.
 SHARED = 2**12  # What neighbours have in common. Each answers for its own half of that.
@@ -31,7 +30,7 @@ def find_chains(record: np.ndarray, count: int | None, advance: Callable[[int], 
         running = found
         advance((following or len(record)) - start)
     chains = [chain for chain in closed + running if chain.pieces[-1].stop - chain.pieces[0].start >= SHORTEST]
-    return mended(chains) if len(record) > LONG else chains
+    return mended(chains, count or 1)
 
 
 def _search(stretch: np.ndarray, start: int, count: int | None) -> Iterator[Chain]:
@@ -40,8 +39,7 @@ def _search(stretch: np.ndarray, start: int, count: int | None) -> Iterator[Chai
         return
     scale = abs(samples).max()
     for part, worth in find_parts(samples / scale, count):
-        frequency, amplitude = wrapped(part.frequency, part.real), abs(part.amplitude)
-        yield Chain([Piece(start + int(part.start), scale * part.samples, frequency, scale * amplitude)], worth)
+        yield Chain([Piece.of(part, start, scale)], worth)
 
 
 def _linked(earlier: list[Chain], later: list[Chain], middle: int) -> tuple[list[Chain], list[Chain]]:
