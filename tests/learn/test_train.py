@@ -16,7 +16,7 @@ from safetensors.torch import load_file
 from torch_cmcd import load_filter
 from torch_cmcd.cli import main
 from torch_cmcd.denoising import BlindDenoiser
-from torch_cmcd.learn import FilterModule
+from torch_cmcd.learn import AdaptiveModule, FilterModule
 from torch_cmcd.learn.job import Job
 from torch_cmcd.learn.losses import wigner_errors
 from training import ship_weights
@@ -231,3 +231,12 @@ def test_a_run_of_the_first_denoiser_resumes_as_that_design():
     assert train("--config=run/config.yaml", "--resume", "--trainer.max_epochs=2") == 0
     checkpoint = torch.load("run/last.ckpt")
     assert (checkpoint["global_step"], checkpoint["torch_cmcd"]["settings"]["design"]) == (2, 1)
+
+
+def test_a_released_run_of_an_adaptive_filter_opens_whole_and_resumes():
+    shutil.copytree(FIXTURES / "adaptive", "run")
+    saved = last_state("run")
+    torch.testing.assert_close(AdaptiveModule.load_from_checkpoint("run/last.ckpt").state_dict(), saved)
+    assert train("--config=run/config.yaml", "--resume", "--trainer.max_epochs=2") == 0
+    assert torch.load("run/last.ckpt")["global_step"] == 4
+    assert {name: value.shape for name, value in last_state("run").items()} == {k: v.shape for k, v in saved.items()}
