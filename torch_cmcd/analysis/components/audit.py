@@ -28,8 +28,8 @@ PLAIN, PLAIN_CYCLES = 20, 4  # A plain part has less freedom than this or twice 
 CONTRAST = 20.0  # A part that stands alone has this many times the energy around it,
 WAVE_CYCLES = 0.25  # and this many cycles for each number that was fitted, which rumble has not.
 # Recorded noise is not Gaussian: its drops and crackles pass these tests by up to so many nats. It is never even, so a
-# part must gain them once the noise's level varies by this many dB.
-MARGIN, UNEVEN = 25.0, 4.0
+# part must gain them once the noise's level varies by this many dB, unless it holds this share of the record's energy.
+MARGIN, UNEVEN, MAJOR = 25.0, 4.0, 0.15
 WHITE = 3.0  # Noise is white if poles save no more nats than these.
 SPLASH = 1e-4  # Noise is taken to have this share of the parts' power, or their ends would show in empty bands.
 CONTEXT = 256  # Samples on each side of the parts, at least, that show the noise.
@@ -76,7 +76,9 @@ def audit(scene: Scene, share: float = 1.0) -> bool:
 def standing(scene: Scene, part: Part) -> float:
     """The nats by which a part stands out from the noise, by the kindest of the tests."""
     nats = max(merit(scene, [part]), prominence(scene.exchanged([part], []), part)) - part.cost
-    nats -= MARGIN * min(scene.noise.unevenness / UNEVEN, 1) ** 2
+    whole = scene.exchanged(scene.parts, [])
+    slight = max(1 - part.energy / (MAJOR * len(whole) * float(whole.var())), 0)
+    nats -= MARGIN * slight * min(scene.noise.unevenness / UNEVEN, 1) ** 2
     return max(nats, min(part.cost, scene.worth(part))) if stands_alone(scene, part) else nats
 
 

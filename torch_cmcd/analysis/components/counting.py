@@ -63,7 +63,7 @@ def _searched(start: Scene, count: int | None) -> Scene:
     search.run()
     scene = search.scene
     while audit(scene):
-        pass
+        scene.listen(1)
     while not scene.is_long and len(scene.parts) > (count or 1) and (trial := best(_round_corners(scene))):
         scene.accept(trial)
     if count is None and not scene.is_long:
