@@ -1,6 +1,6 @@
 """Synchrosqueezing and reassignment beside ssqueezepy, with the same window, frames and bins.
 
-OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1 python benchmarks/sharpening.py [sharpness] [time]
+python benchmarks/sharpening.py [sharpness] [time]    # OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1 for one thread
 """
 
 import math
@@ -59,7 +59,7 @@ def sharpness():
             print(f"| {kind} | {name} | {'clean' if snr == math.inf else snr} | {cells} |")
 
 
-def timing(runs=9):
+def timing(runs=21):
     print("| Samples | Window, hop | ssqueezepy | First order | Second order | Reassigned |\n" + "|---" * 6 + "|")
     cases = [((400,), 128, 1), ((4096,), 256, 1), ((160_000,), 512, 32), ((160_000,), 1024, 256), ((32, 8000), 256, 16)]
     methods = peer, partial(F.synchrosqueezed_transform, order=1), F.synchrosqueezed_transform, F.reassigned_spectrogram
@@ -74,9 +74,9 @@ def timing(runs=9):
 def seconds(call):
     """Of a second call: the first compiles numba's code, and pays for the pages that another method gave back."""
     call()
-    start = time.process_time()
+    start = time.perf_counter()
     call()
-    return time.process_time() - start
+    return time.perf_counter() - start
 
 
 if __name__ == "__main__":
