@@ -41,9 +41,8 @@ class Search:
             suspect = not added and heat > SUSPECT if self.scene.is_long else number == 0 or not added
             if suspect and self._outdone_by(rival):
                 added, heat = True, math.inf
-            # A loose fit has less merit than it will have. What is thrown out must be in the map before the next fit.
-            if ((added and self.scene.is_long) or heat == 1) and audit(self.scene, LENIENT) and not self.scene.is_long:
-                self.scene.listen(1)
+            if (added and self.scene.is_long) or heat == 1:  # A loose fit has less merit than it will have.
+                audit(self.scene, LENIENT)
             changed = self.rearrange(thorough=heat < 2)
             if self.scene.is_long:
                 done, was_idle = was_idle and not added, not added
