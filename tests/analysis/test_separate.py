@@ -89,12 +89,13 @@ def test_a_clean_signal_is_one_component():
     assert snrs(found, [clean]) > 60
 
 
-def test_a_call_in_a_recording_whose_upper_band_is_empty():
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_call_in_a_recording_whose_upper_band_is_empty(seed):
     t = np.linspace(0, 1, 2048)
     call = wave(0.04 + 0.03 * t, np.exp(-(((t - 0.5) / 0.15) ** 2))).real
-    found = separate(call + sosfilt(butter(12, 0.3, output="sos"), 0.2 * hiss(3000, real=True))[-2048:])
+    found = separate(call + sosfilt(butter(12, 0.3, output="sos"), 0.2 * hiss(3000, seed, real=True))[-2048:])
     assert len(found) == 1
-    assert snrs(found, [call]) > 18
+    assert snrs(found, [call]) > 21
 
 
 def test_a_faint_vibrato_is_followed_by_its_law():
@@ -113,6 +114,15 @@ def rumble(length, seed, real=True):
     """30 dB above its own hiss."""
     low = sosfilt(butter(2, 0.03, output="sos"), hiss(length + 500, seed + 1, real))[500:]
     return low / low.std() + 0.03 * hiss(length, seed, real)
+
+
+@pytest.mark.parametrize("seed", [2, 7, 9])
+def test_a_rumble_that_could_be_fitted_does_not_bend_the_components(seed):
+    waves = [wave(f + 0 * T[::2], np.exp(-decay * T[::2])).real for f, decay in ((0.11, 2), (0.17, 3), (0.36, 5))]
+    low = sosfilt(butter(2, 0.01, output="sos"), hiss(1500, seed, real=True))[-512:]
+    found = separate(sum(waves) + 0.5 * low / low.std() + 0.003 * hiss(512, seed + 50, real=True))
+    assert len(found) == 3
+    assert snrs(found, waves).min() > 35
 
 
 def test_pulses_that_stop_dead_in_coloured_noise_do_so_on_the_sample():

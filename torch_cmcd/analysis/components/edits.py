@@ -154,7 +154,7 @@ def _bends(parts: list[Part], start: int, stop: int) -> float:
 def cuts(part: Part) -> Iterator[list[Part]]:
     """The part as two, if it has a deep dip; and with sudden ends, if they fade."""
     height = abs(part.amplitude)
-    sides = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
+    sides = _sides(height)
     depth = np.where(height < DIP * sides, sides - height, 0)[SHORTEST:-SHORTEST]
     if depth.any():
         at = part.start + SHORTEST + int(depth.argmax())
@@ -168,6 +168,11 @@ def cuts(part: Part) -> Iterator[list[Part]]:
     if (level := float(np.quantile(height, 0.7))) > 1.15 * min(height[0], height[-1]):
         steady = Smoothness(1, level_of(len(part))), part.smoothness[1]
         yield [replace(part, amplitude=np.copysign(level, part.amplitude), smoothness=steady).fresh()]
+
+
+def _sides(height: np.ndarray) -> np.ndarray:
+    """The lower of the peaks before and after each sample."""
+    return np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
 
 
 def fades(part: Part, length: int) -> Iterator[list[Part]]:
@@ -189,11 +194,10 @@ def splits(scene: Scene, part: Part) -> Iterator[list[Part]]:
         return
     height, track = abs(part.amplitude), part.frequency
     before, here, after = (track[edge + shift : len(part) - edge + shift] for shift in (-stride, 0, stride))
-    sides = np.minimum(np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1])
     signs = (
         abs(after - before - np.median(after - before)),
         abs(before + after - 2 * here),
-        (sides - height)[edge:-edge],
+        (_sides(height) - height)[edge:-edge],
     )
     places: list[int] = []
     for sign in signs:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import median_filter, uniform_filter, uniform_filter1d
 
 from ..._engine.frames import Framing
-from .parts import Part, wrapped
+from .parts import Part, total, wrapped
 
 HOPS = 4  # In a frame.
 ORDER = 6  # Of the linear prediction that continues a record.
@@ -27,6 +28,7 @@ LOUD = 6.0  # and the multiple of the mean above which it is one.
 DEPTH = 3e-3
 EMPTY = 1e-5  # Nor quieter than this share of the whole, below which codecs leave chirps of their own.
 CLIFF, LOWEST_CLIFF = 1e-2, 0.2  # A band ends where its power falls to this share within `BAND`, above this frequency.
+SPLASH = 4.0  # Where parts leave this many times the power that the record had, they have made it.
 QUIETEST = 1e-3  # No moment is trusted to be quieter than this share of the mean.
 
 
@@ -86,16 +88,10 @@ class Noise:
         """`whiten` what parts leave, without the splash of their sudden ends, which would keep those from moving."""
         if self.in_cells is None:
             return self.whiten(residual)
-        tails = [tail for part in parts for tail in part.tails if tail.start >= 0 and tail.stop <= len(residual)]
-        # Where the wave does stop dead there is no tail to take out, and taking one would make a splash.
-        shares = [np.vdot(tail.samples, residual[tail.span]).real / (tail.energy + 1e-300) for tail in tails]
-        waves = [min(max(share, 0), 1) * tail.samples for share, tail in zip(shares, tails, strict=True)]
-        residual = residual.copy()
-        for tail, wave in zip(tails, waves, strict=True):
-            residual[tail.span] -= wave
-        white = self.whiten(residual)
-        for tail, wave in zip(tails, waves, strict=True):
-            white[tail.span] += self.along(tail) * wave
+        tails = _tails(residual, parts)
+        white = self.whiten(residual - total(tails, residual))
+        for tail in tails:
+            white[tail.span] += self.along(tail) * tail.samples
         return white
 
     def along(self, part: Part) -> np.ndarray:
@@ -117,23 +113,22 @@ class Noise:
 def measure(residual: np.ndarray, parts: Sequence[Part], dismissed: np.ndarray, floor: float) -> Noise:
     """The noise in what some parts leave of a record, by medians, since that may hold more components.
 
-    What was ``dismissed`` counts in full, and the power is at least ``floor``.
+    Where something was ``dismissed`` the residual counts in full, and the power is at least ``floor``.
     """
     spectra = Spectra(residual)
-    raw = spectra.power(residual)
+    raw, whole = spectra.power(residual), spectra.power(residual + total(parts, residual))
+    # The splash of a part that is cut short would pass for a gust, in which its end could not be moved.
+    raw = np.where(raw > SPLASH * whole, whole, raw)
     power = raw + max(floor, EMPTY * float(residual.var()))
     spectrum, level = _factors(power, spectra)
     cells = spectrum * _patches(power / spectrum / level[:, None], spectra.real)
-    if spectra.real and (edge := _cut_off(np.quantile(raw, 0.25, 0))):
-        cells[:, edge:] = np.maximum(cells[:, edge:], spectrum[edge - _reach(len(spectrum)) : edge].max())
+    if spectra.real and (edge := _cut_off(np.quantile(raw, 0.25, 0), _reach(spectra))):
+        cells[:, edge:] = np.maximum(cells[:, edge:], spectrum[edge - _reach(spectra) : edge].max())
     if dismissed.any():
-        blurred = uniform_filter(spectra.power(dismissed), (2 * HOPS + 1, 3), mode=_modes(spectra.real))
-        cells = np.maximum(cells, 2 * blurred / level[:, None])
+        blur = partial(uniform_filter, size=(2 * HOPS + 1, 3), mode=_modes(spectra.real))
+        cells = np.maximum(cells, np.minimum(2 * blur(spectra.power(dismissed)), blur(raw)) / level[:, None])
     if np.ptp(cells) > 0:
-        whole = residual.copy()
-        for part in parts:
-            whole[part.span] += part.samples
-        signal = np.maximum(spectra.power(whole) / cells / level[:, None] - 2 * CLIP, 1e-9)
+        signal = np.maximum(whole / cells / level[:, None] - 2 * CLIP, 1e-9)
         cells = np.maximum(cells, DEPTH * np.exp(np.average(np.log(cells), weights=signal)))
     in_time = np.interp(np.arange(len(residual)), spectra.times, level**-0.5)
     if np.ptp(cells) == 0:
@@ -151,6 +146,13 @@ def white_noise(residual: np.ndarray, parts: Sequence[Part], floor: float) -> No
     power = float(np.quantile(spectra.power(residual), 0.25)) / -math.log(0.75) + floor
     noise = Noise(spectra, None, np.full(len(residual), power**-0.5))
     return _with_clicks(noise, residual, parts).louder(1 + spectra.real)
+
+
+def _tails(residual: np.ndarray, parts: Sequence[Part]) -> list[Part]:
+    """As much of each part's tails as the residual holds. Where a wave does stop dead, that is nothing."""
+    tails = [tail for part in parts for tail in part.tails if tail.start >= 0 and tail.stop <= len(residual)]
+    shares = [np.vdot(tail.samples, residual[tail.span]).real / (tail.energy + 1e-300) for tail in tails]
+    return [replace(tail, amplitude=tail.amplitude * min(max(k, 0), 1)) for k, tail in zip(shares, tails, strict=True)]
 
 
 def _with_clicks(noise: Noise, residual: np.ndarray, parts: Sequence[Part]) -> Noise:
@@ -188,16 +190,15 @@ def _factors(power: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np.ndarra
     return spectrum * _typical(ratio / spectrum, None), level
 
 
-def _reach(bins: int) -> int:
-    return max(int(2 * BAND * bins), 4)
+def _reach(spectra: Spectra) -> int:
+    return max(int(BAND * spectra.size), 4)
 
 
-def _cut_off(spectrum: np.ndarray) -> int:
+def _cut_off(spectrum: np.ndarray, reach: int) -> int:
     """The bin of a real record's spectrum at which a codec or a filter ends its band, or 0 if none does.
 
     Codecs switch islands of noise on and off above it, which are no louder than the noise below it.
     """
-    reach = _reach(len(spectrum))
     windows = sliding_window_view(spectrum, reach)
     cliffs = np.flatnonzero(windows[reach:].min(1) < CLIFF * np.median(windows[:-reach], 1)) + reach
     return int(next(iter(cliffs[cliffs > LOWEST_CLIFF * 2 * len(spectrum)]), 0))
@@ -213,7 +214,7 @@ def _across_bins(spectrum: np.ndarray, spectra: Spectra) -> tuple[np.ndarray, np
     """A running median, which keeps slopes and steps but not lines and holes; and its widths, narrow for rumble."""
     whole = np.concatenate([spectrum, spectrum[-2:0:-1]]) if spectra.real else spectrum
     index = np.arange(len(spectrum))
-    reach = np.minimum(np.minimum(index, spectra.size - index) * 2 // 3, max(int(BAND * spectra.size), 4))
+    reach = np.minimum(np.minimum(index, spectra.size - index) * 2 // 3, _reach(spectra))
     result = spectrum.copy()
     for half in np.unique(reach):
         chosen = index[reach == half]

@@ -1,6 +1,7 @@
 """A component while it is being fitted, and the ways to cut and join such parts."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -86,6 +87,14 @@ class Part:
 
     def fresh(self) -> "Part":
         return replace(self, identity=object())
+
+
+def total(parts: Iterable[Part], like: np.ndarray) -> np.ndarray:
+    """The sum of the parts, as a record ``like`` this one."""
+    result = np.zeros_like(like)
+    for part in parts:
+        result[part.span] += part.samples
+    return result
 
 
 def carrier(phase: np.ndarray, real: bool) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .fitting import Care, joint_step, step
 from .noise import Noise, measure, white_noise
-from .parts import Part, energy, meet
+from .parts import Part, energy, meet, total
 from .ridges import HOPS
 
 FLOOR = 1e-7  # The noise is taken to have at least this share of the record's power.
@@ -142,12 +142,7 @@ class Scene:
         return -self.trial([part], []).gain
 
     def exchanged(self, old: Sequence[Part], new: Sequence[Part]) -> np.ndarray:
-        residual = self.residual.copy()
-        for part in old:
-            residual[part.span] += part.samples
-        for part in new:
-            residual[part.span] -= part.samples
-        return residual
+        return self.residual + total(old, self.residual) - total(new, self.residual)
 
     def _whitened(self, residual: np.ndarray, old: Sequence[Part], new: Sequence[Part]) -> np.ndarray:
         return self.noise.whiten_rest(residual, [*(part for part in self.parts if part not in old), *new])

@@ -15,6 +15,9 @@ ROUNDS, LONG_ROUNDS = 8, 5
 COOLING = 6.0  # The least factor by which the overstatement of the noise falls in a round.
 SCANS = 6  # So many components at the same time can be added in a round.
 SUSPECT = 3.0  # A long stretch that is this much louder than its map, and yields nothing, has a wrong map.
+ALONE = (
+    20.0  # Nats that a part counts for if it stands alone, as it may have no merit. Its cost would reward overfitting.
+)
 BETTER = 1.0  # Nats that a move must gain.
 # The work, as `Scene.work` counts it, after which moves are given up: in a short stretch, and in a long one. A busy
 # recording would never run out of slight gains. A gain of a good share of the parts' cost starts the count again.
@@ -41,8 +44,9 @@ class Search:
             suspect = not added and heat > SUSPECT if self.scene.is_long else number == 0 or not added
             if suspect and self._outdone_by(rival):
                 added, heat = True, math.inf
-            if (added and self.scene.is_long) or heat == 1:  # A loose fit has less merit than it will have.
-                audit(self.scene, LENIENT)
+            # A loose fit has less merit than it will have. What is thrown out must be in the map before the next fit.
+            if ((added and self.scene.is_long) or heat == 1) and audit(self.scene, LENIENT) and not self.scene.is_long:
+                self.scene.listen(1)
             changed = self.rearrange(thorough=heat < 2)
             if self.scene.is_long:
                 done, was_idle = was_idle and not added, not added
@@ -105,13 +109,13 @@ class Search:
 
 def _saving(scene: Scene) -> float:
     """The nats that a scene's parts save in describing the record, once they are fitted closely."""
+    if not scene.parts:
+        return 0.0
     scene = copy(scene)
-    if scene.parts:
-        scene.listen(1)
-        scene.refit(BRIEF)
-    gain = merit(scene, scene.parts) if scene.parts else 0.0
-    alone = [part.cost for part in scene.parts if stands_alone(scene, part)]  # These count as `standing` has it.
-    return max(gain - sum(part.cost for part in scene.parts), sum(alone) or -math.inf)
+    scene.listen(1)
+    scene.refit(BRIEF)
+    alone = sum(stands_alone(scene, part) for part in scene.parts)
+    return max(merit(scene, scene.parts) - sum(part.cost for part in scene.parts), ALONE * alone or -math.inf)
 
 
 def _add(scene: Scene, sizes: list[int]) -> bool:
