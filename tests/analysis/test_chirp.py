@@ -68,6 +68,21 @@ def test_the_errors_match_the_scatter(kind):
     assert (ratios(estimate_chirp(noisy), truth)[checked] - 1).abs().max() < 0.25
 
 
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("start", "stop"), [(160, 240), (300, 380)])
+def test_a_pulse_in_a_longer_record_is_measured_where_it_is(start, stop, real):
+    truth, size = (0.2, 2e-4, 1.0, 0.5), stop - start
+    noisy = 0.3 * torch.randn(200, 400, dtype=torch.complex128)
+    noisy[:, start:stop] += chirp(400, *truth)[start:stop]
+    found = estimate_chirp(noisy.real if real else noisy)
+    bound = (1 + real) * 90 * 0.3**2 / (math.pi**2 * size**5)  # Of the pulse alone.
+    assert (found.rate - truth[1]).square().mean() < 1.6 * bound
+    assert found.amplitude.mean() == pytest.approx(size / 400, rel=0.1)
+    kept = found.rate_error.isfinite()
+    assert kept.double().mean() > 0.9
+    assert ((found.rate - truth[1]) / found.rate_error)[kept].std() == pytest.approx(1, abs=0.25)
+
+
 def test_a_long_weak_chirp_is_found():
     truth = -0.05, 0.8 / 20_000, 0.1, 0.0
     found = estimate_chirp(chirp(20_000, *truth) + torch.randn(20_000, dtype=torch.complex128))

@@ -43,7 +43,8 @@ def estimate_chirp(
 
     Here k counts from sample ``n // 2`` of n, as on a `Grid`: for even n, that is the later of the two in the middle.
     A real record is fitted with the real part and an offset, and its frequency is not negative. The sweep may be as
-    wide as the sample rate, so ``|rate| <= 1 / n``.
+    wide as the sample rate, so ``|rate| <= 1 / n``. A pulse that surely fills only a stretch of the record is fitted
+    there, but its amplitude is still the mean over the record.
 
     The errors come from what the fit leaves near the chirp's track, so the noise may be coloured or unsteady. They are
     infinite if the chirp does not stand out from the noise, and the estimates then mean nothing. No gradient is kept.

@@ -4,9 +4,12 @@ The chirp is ``A exp(i (a + b u + c u^2))`` with ``u = 2 k / n``, so that its pa
 """
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
+
+from ..tensors import readable
 
 # From the search's grid, Newton's method is at rounding after five steps; a real chirp near zero frequency takes more.
 STEPS = 8
@@ -15,6 +18,15 @@ RIDGE = 1e-12  # Keeps the equations solvable for silence, and for a real tone a
 ODDS = 400  # Against white noise, on top of the number of chirps tried. Under one such record in 100 then passes.
 # The noise beside a track is known only roughly, so the bar rises where it is above the average: up to this factor.
 MOST_CAUTION = 2.5
+BLOCKS, SHORTEST = 64, 8  # A pulse is first sought among so many blocks, and has at least so many samples.
+SURE = 7.0  # Nats by which it must fit better than a chirp that fills the record.
+
+
+class _Fit(NamedTuple):
+    amplitude: Tensor
+    angles: Tensor
+    errors: Tensor  # Of ``(A, A a, A b, A c)``.
+    stands_out: Tensor
 
 
 def fit(record: Tensor, frequency: Tensor, rate: Tensor) -> tuple[Tensor, Tensor]:
@@ -23,29 +35,67 @@ def fit(record: Tensor, frequency: Tensor, rate: Tensor) -> tuple[Tensor, Tensor
     u = (torch.arange(length, dtype=rate.dtype, device=rate.device) - length // 2) / half
     powers = torch.stack([torch.ones_like(u), u, u.square()])
     angles = torch.stack([torch.zeros_like(rate), 2 * math.pi * half * frequency, math.pi * half**2 * rate], -1)
-    start = (record * _wave(angles, powers).conj()).mean(-1) * (1 if record.is_complex() else 2)
-    amplitude, angles = start.abs(), angles + start.angle()[..., None] * (torch.arange(3, device=u.device) == 0)
-
-    for _ in range(STEPS):
-        slopes, residual, curvature = _linearised(record, amplitude, angles, powers)
-        weights = _solved(curvature, slopes.flatten(-2)).view_as(slopes)
-        step = torch.einsum("...jkp,...kp->...j", weights, residual)
-        turn = (step[..., 1:] / amplitude[..., None]).nan_to_num(0.0)
-        angles = angles + turn / (turn.abs().amax(-1, keepdim=True) / LONGEST_STEP).clamp_min(1)
-        amplitude = (amplitude + step[..., 0].nan_to_num(0.0)).abs()
-
-    # An estimate that has not settled is as unsure as its last step.
-    errors = (_variances(weights, slopes, residual) + step.square()).sqrt()
-    errors = torch.where(_stands_out(amplitude, slopes, residual)[..., None], errors, math.inf)
+    whole = _settled(record, angles, powers, torch.ones_like(u))
+    amplitude, angles, errors = whole.amplitude, whole.angles, whole.errors[..., 1:] / whole.amplitude[..., None]
+    # Beside a short pulse, the noise gives the peak ripples, and the curvature of one says nothing of the error.
+    if not (readable(gate := _gate(_along(record, angles, powers).real)) and gate.all()):
+        pulse, filled = _settled(record, angles, powers, gate), gate.all(-1, keepdim=True)
+        angles = torch.where(filled, angles, pulse.angles)
+        amplitude = torch.where(filled[..., 0], amplitude, _along(record, angles, powers).real.mean(-1).abs())
+        errors = torch.where(filled, errors, pulse.errors[..., 1:] / pulse.amplitude[..., None])
+    errors = torch.where(whole.stands_out[..., None], torch.cat([whole.errors[..., :1], errors], -1), math.inf)
     phase, frequency, rate = _parameters(angles, half)
     frequency = frequency - frequency.round()
     if not record.is_complex():
         phase, frequency, rate = (torch.where(frequency < 0, -value, value) for value in (phase, frequency, rate))
     phase = (phase + math.pi) % (2 * math.pi) - math.pi
-    phase_error, frequency_error, rate_error = _parameters(errors[..., 1:] / amplitude[..., None], half)
+    phase_error, frequency_error, rate_error = _parameters(errors[..., 1:], half)
     return (
         torch.stack([frequency, rate, amplitude, phase], -1),
         torch.stack([frequency_error, rate_error, errors[..., 0], phase_error], -1),
+    )
+
+
+def _settled(record: Tensor, angles: Tensor, powers: Tensor, gate: Tensor) -> _Fit:
+    """By Newton's method from these angles, for a chirp that is there only where the ``gate`` is 1."""
+    start = (gate * _along(record, angles, powers)).sum(-1) / gate.sum(-1)
+    amplitude, angles = start.abs(), angles + start.angle()[..., None] * (torch.arange(3, device=gate.device) == 0)
+    for _ in range(STEPS):
+        slopes, residual, curvature = _linearised(record, amplitude, angles, powers, gate)
+        weights = _solved(curvature, slopes.flatten(-2)).view_as(slopes)
+        step = torch.einsum("...jkp,...kp->...j", weights, residual)
+        turn = (step[..., 1:] / amplitude[..., None]).nan_to_num(0.0)
+        size = torch.minimum(turn.abs().amax(-1), (gate * (turn @ powers)).abs().amax(-1))
+        angles = angles + turn / (size[..., None] / LONGEST_STEP).clamp_min(1)
+        amplitude = (amplitude + step[..., 0].nan_to_num(0.0)).abs()
+    # An estimate that has not settled is as unsure as its last step.
+    errors = (_variances(weights, slopes, residual, gate.mean(-1)) + step.square()).sqrt()
+    return _Fit(amplitude, angles, errors, _stands_out(amplitude, slopes, residual))
+
+
+def _along(record: Tensor, angles: Tensor, powers: Tensor) -> Tensor:
+    """The record without the chirp's turning, which leaves its envelope and noise."""
+    return record * _wave(angles, powers).conj() * (1 if record.is_complex() else 2)
+
+
+def _gate(envelope: Tensor) -> Tensor:
+    """1 in the stretch where a constant explains the most, and 0 outside it; or all 1, unless that is surely worse."""
+    length, sums = envelope.shape[-1], torch.nn.functional.pad(envelope.cumsum(-1), (1, 0))
+    index = torch.arange(length + 1, device=envelope.device)
+
+    def best(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        starts, stops, _ = torch.broadcast_tensors(starts, stops, sums[..., :1])
+        explained = (sums.gather(-1, stops) - sums.gather(-1, starts)).square() / (stops - starts)
+        most, at = torch.where(stops - starts >= min(SHORTEST, length), explained, -1).max(-1, keepdim=True)
+        return most, starts.gather(-1, at), stops.gather(-1, at)
+
+    blocks = min(max(length // SHORTEST, 1), BLOCKS)
+    _, start, _ = best(*torch.triu_indices(blocks + 1, blocks + 1, 1, device=index.device) * length // blocks)
+    most, start, stop = best(index, best(start, index)[2])
+    outside = (index[:-1] < start) | (index[:-1] >= stop)
+    noise = (envelope - ~outside * (sums.gather(-1, stop) - sums.gather(-1, start)) / (stop - start)).square()
+    return 1 - (outside & (most - sums[..., -1:].square() / length > 2 * SURE * noise.mean(-1, keepdim=True))).to(
+        envelope.dtype
     )
 
 
@@ -59,12 +109,12 @@ def _wave(angles: Tensor, powers: Tensor) -> Tensor:
     return torch.complex(angle.cos(), angle.sin())
 
 
-def _linearised(record: Tensor, amplitude: Tensor, angles: Tensor, powers: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _linearised(record: Tensor, amplitude: Tensor, angles: Tensor, powers: Tensor, gate: Tensor) -> tuple[Tensor, ...]:
     """The model's slopes in ``(A, A a, A b, A c)``, the residual, and the Hessian of half its squares.
 
     A last axis holds a sample's parts: two if it is complex, and one if it is real.
     """
-    wave = _wave(angles, powers)[..., None, :]
+    wave = (gate * _wave(angles, powers))[..., None, :]
     slopes = torch.view_as_real(torch.cat([wave, 1j * wave * powers], -2))
     if record.is_complex():
         parts = torch.view_as_real(record)
@@ -72,7 +122,7 @@ def _linearised(record: Tensor, amplitude: Tensor, angles: Tensor, powers: Tenso
         parts, slopes = record[..., None], slopes[..., :1] - slopes[..., :1].mean(-2, keepdim=True)
     residual = parts - amplitude[..., None, None] * slopes[..., 0, :, :]
     # Gauss and Newton's method leaves this term out, and would then overrate a pulse whose ends are weak.
-    excess = ((residual * slopes[..., 0, :, :]).sum(-1) / amplitude[..., None]).nan_to_num(0.0)
+    excess = (gate * (residual * slopes[..., 0, :, :]).sum(-1) / amplitude[..., None]).nan_to_num(0.0)
     bend = (powers * excess[..., None, :]) @ powers.mT
     return slopes, residual, _gram(slopes) + torch.nn.functional.pad(bend, (1, 0, 1, 0))
 
@@ -86,7 +136,7 @@ def _solved(matrix: Tensor, right: Tensor) -> Tensor:
     return torch.linalg.inv_ex(matrix + ridge).inverse @ right
 
 
-def _variances(weights: Tensor, slopes: Tensor, residual: Tensor) -> Tensor:
+def _variances(weights: Tensor, slopes: Tensor, residual: Tensor, filled: Tensor) -> Tensor:
     """The variance of each row of ``weights`` summed against the noise, whatever its spectrum and its level in time.
 
     That sum is the zeroth Fourier coefficient of the product, and the neighbouring ones have about the same variance.
@@ -94,10 +144,13 @@ def _variances(weights: Tensor, slopes: Tensor, residual: Tensor) -> Tensor:
     """
     # More neighbours give a steadier figure, and fewer follow the noise's spectrum more closely.
     bins = min(round(math.sqrt(residual.shape[-2])), residual.shape[-2] // 2)
+    # Of a pulse that has ``filled`` only a share of the record, adjacent ones say the same.
+    chosen = (torch.arange(1, bins + 1, device=filled.device) * filled[..., None, None] ** -0.5).long()
 
     def neighbours(others: Tensor) -> Tensor:
         products = torch.einsum("...jkp,...kp->...jk", weights, others)
-        return torch.view_as_real(torch.fft.rfft(products)[..., 1 : bins + 1]).flatten(-2)
+        spectra = torch.fft.rfft(products)
+        return torch.view_as_real(spectra.gather(-1, chosen.expand(*spectra.shape[:-1], -1))).flatten(-2)
 
     overlaps = torch.stack([neighbours(slope) for slope in slopes.unbind(-3)], -2)
     taken = (overlaps * _solved(_gram(slopes)[..., None, :, :], overlaps)).sum((-2, -1))
@@ -114,6 +167,6 @@ def _stands_out(amplitude: Tensor, slopes: Tensor, residual: Tensor) -> Tensor:
     # Coloured noise has higher peaks, so the noise beside the track counts too. It is read across the chirp's phase,
     # where a varying amplitude adds nothing.
     across = slopes[..., 1:2, :, :]
-    beside = _variances(across, slopes, residual)[..., 0] / across.square().sum((-3, -2, -1))
+    beside = _variances(across, slopes, residual, energy.new_ones(()))[..., 0] / across.square().sum((-3, -2, -1))
     caution = (beside * spare / left).clamp(1, MOST_CAUTION)
     return above_all & (energy / (2 * beside) > caution * math.log(length**2))
