@@ -58,10 +58,43 @@ def test_the_rate_in_a_header(tmp_path, header, row, channels):
 
 
 @pytest.mark.parametrize(
-    "header", ["Heart rate: 60", "Interval,10", "Sample rate: 1,000", "Frequency,50", "ts,2025-03-01"]
+    "header",
+    [
+        "Heart rate: 60",
+        "Interval,10",
+        "Sample rate: 1,000",
+        "Frequency,50",
+        "ts,2025-03-01",
+        "# fs = 48 000",
+        "# dt = 1/48000",
+    ],
 )
 def test_what_is_no_rate(tmp_path, header):
     check(tmp_path / "in.csv", lambda gain: f"{header}\n" + rows("{x}", gain), 1, None)
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["2 048 000 Hz", "2\u202f048\u202f000", "2'048'000", "2_048_000", "2 048 kHz", "2.048*10^6", "2.048 x 10**3 kHz"],
+)
+def test_a_rate_with_grouped_digits_or_a_power(tmp_path, value):
+    check(tmp_path / "in.csv", lambda gain: f"# fs = {value}\n" + rows("{x}", gain), 1, 2048000)
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds"),
+    [
+        ("Time (ps)", 1e-12),
+        ("t [fs]", 1e-15),
+        ("timeMs", 1e-3),
+        ("Time (minutes)", 60),
+        ("t_hrs", 3600),
+        ("Time (days)", 86400),
+    ],
+)
+def test_the_unit_of_the_times(tmp_path, name, seconds):
+    (tmp_path / "in.csv").write_text(f"{name},x\n" + "".join(f"{n / 2},{x}\n" for n, x in enumerate(X)))
+    assert io.read(tmp_path / "in.csv").sample_rate == pytest.approx(2 / seconds)
 
 
 def test_times_that_contradict_the_header(tmp_path):

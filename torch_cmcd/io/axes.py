@@ -15,9 +15,11 @@ FEW_CHANNELS = 16
 _TIME_NAME = re.compile(
     r"(?:t|times?|time_?stamp|sec|secs|seconds?|x_value|zeit|temps|tiempo)(?:[\W_]+(.*))?", re.IGNORECASE
 )
-_UNIT = re.compile(r"(?<![a-z])(min|h|[mun]?s)(?:ecs?|econds?)?(?![a-z])")
+_UNIT = re.compile(  # Outside brackets, fs is a sample rate.
+    r"(?:(?<![a-z])|(?<=time))(?:(min)(?:ute)?s?|(h)(?:(?:ou)?rs?)?|(day)s?|([munp]?s|(?<=[(\[])fs)(?:ecs?|econds?)?)(?![a-z])"
+)
 _OUR_CENTURY = 0.9e9, 4.2e9  # In seconds since 1970. Times from that epoch show their unit by their size.
-_SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECONDS = {"day": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 
 
 def time_axis(shape: tuple[int, ...], chosen: int | None, *, usual: int) -> int:
@@ -45,7 +47,7 @@ def is_time_name(name: str) -> bool:
 def unit_in_seconds(label: str) -> float | None:
     """The unit of time that a label names, if any."""
     match = _UNIT.search(plain_spelling(label))
-    return _SECONDS[match[1]] if match else None
+    return _SECONDS["".join(match.groups(""))] if match else None
 
 
 class Clock:

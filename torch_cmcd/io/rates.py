@@ -13,7 +13,13 @@ _RATE_UNIT = r"[kmg]?(?:hz|sps|sa?s|samples?s(?:ec(?:ond)?)?)"  # Without the sl
 _RATE_NAME = re.compile(rf"(?:{_RATE})(?:in)?({_RATE_UNIT})?")
 _INTERVAL_NAME = re.compile(rf"(?:{_INTERVAL})(?:in)?({_TIME_UNIT})?")
 _VALUE = re.compile(r"(?:ch\d+:)?[\s(]*\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*([a-z/]*)(?![\d:.,-]\d|[\d-])")
-_MICRO = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n"}
+# Spaces group thousands only before a unit: without one, they may part the values of several channels.
+_GROUPED = re.compile(r"\b\d{1,3}(?:(?:['_\u2019\u00a0\u2009\u202f]\d{3})+\b|(?: \d{3})+(?= ?[a-z]))")
+_POWER = re.compile(r"\s*[*x\u00b7\u00d7]\s*10(?:\^|\*\*)(?=[-+]?\d)")
+_UNCLEAR = re.compile(
+    r"[1-9]\d{0,2}[, ]\d{3}(?![\de])|[\d.,]+\s*[*^/\u00b7\u00d7]\s*\d"
+)  # Thousands, or a sum to be done.
+_MICRO = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n", "pico": "p"}
 _SECONDS = {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "s": 1}
 _HERTZ = {"k": 1e3, "m": 1e6, "g": 1e9}  # Nobody samples in millihertz.
 
@@ -40,8 +46,9 @@ def stated_rate(name: str, value: float | str) -> float | None:
     """The rate in hertz, if `name` is that of a rate or a time step. A value such as `2.5 MSa/s` may have a unit."""
     unit = ""
     if isinstance(value, str):
-        if not (match := _VALUE.match(plain_spelling(value.strip()))) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
-            return None  # That comma may group thousands.
+        text = _GROUPED.sub(lambda number: re.sub(r"\D", "", number[0]), _POWER.sub("e", plain_spelling(value.strip())))
+        if not (match := _VALUE.match(text)) or _UNCLEAR.match(text, match.start(1)):
+            return None
         value, unit = float(match[1].replace(",", ".")), _letters(match[2])
     if not 0 < value < math.inf:
         return None

@@ -25,7 +25,7 @@ def whole_rate(rate: float | None) -> int:
         raise ValueError("audio needs a sample rate and the input has none: give it with --sample-rate")
     whole = max(round(rate), 1)
     if whole != rate:
-        warnings.warn(f"audio has whole sample rates: {rate:g} Hz is written as {whole}", stacklevel=1)
+        warnings.warn(f"audio has whole sample rates: {rate:.12g} Hz is written as {whole}", stacklevel=1)
     return whole
 
 
