@@ -1,6 +1,7 @@
 """`torch-cmcd separate`."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,42 @@ def test_iq_gives_valid_sigmf_annotations(command):
     np.testing.assert_allclose(samples[0], BEEP.conj()[400:800], atol=0.01)
 
 
+def tuned(*centres):
+    """A recording of `BEEP`, with captures from samples 0 and 600."""
+    (BEEP + HISS).astype("c8").tofile("in.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:version": "1.2.0", "core:sample_rate": 8000}
+    captures = [{"core:sample_start": 600 * k, "core:frequency": centre} for k, centre in enumerate(centres)]
+    Path("in.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures, "annotations": []}))
+
+
+def test_a_component_keeps_its_centre_frequency(command):
+    tuned(433e6)
+    assert len(command("separate in.sigmf-meta -o out").lines) == 1
+    assert sigmf.fromfile("out/component-1.sigmf-meta").get_captures()[0]["core:frequency"] == 433e6
+
+
+@pytest.mark.parametrize("later", [868e6, None])
+def test_annotations_follow_a_retuning(command, later):
+    tuned(433e6, later)
+    assert "2 captures are taken as one" in command("separate in.sigmf-meta -o out").lines[0]
+    notes = json.loads(Path("out/annotated.sigmf-meta").read_text())["annotations"]
+    assert [(note["core:sample_start"], note["core:sample_count"]) for note in notes] == [(400, 200), (600, 200)]
+    assert [note.get("core:freq_upper_edge") for note in notes] == pytest.approx(
+        [433e6 + 3000, later and later + 3000], abs=30
+    )
+
+
+def test_a_failure_keeps_the_earlier_results(command):
+    tuned(433e6)
+    command("separate in.sigmf-meta -o out")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    np.append(BEEP + HISS, np.nan).astype("c8").tofile("in.sigmf-data")  # Only the copy reads so far.
+    assert command("separate in.sigmf-meta --stop 0.1 -o out --overwrite").status == 1
+    tuned("433 MHz")
+    assert "core:frequency is '433 MHz'" in command("separate in.sigmf-meta -o out --overwrite").lines[0]
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
 def test_earlier_results_go_only_with_overwrite_and_then_all_of_them(command):
     np.save("in.npy", np.stack([(SWEEP + BEEP + HISS).real] * 2))
     Path("out").mkdir()
@@ -100,7 +137,12 @@ def test_noise_gives_empty_tables(command):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [("-o in.wav", "give a folder"), ("-o out --channel 1", "no channel 1"), ("-o out --stop 0.001", "too short")],
+    [
+        ("-o in.wav", "give a folder"),
+        ("-o out --channel 1", "no channel 1"),
+        ("-o out --stop 0.001", "too short"),
+        ("-o out --start 1e308", "nothing lies"),
+    ],
 )
 def test_refusals_leave_nothing(command, flags, message):
     soundfile.write("in.wav", HISS.real, 8000)

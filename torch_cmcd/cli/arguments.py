@@ -46,8 +46,7 @@ def excerpt(source: SignalFile, rate: float, channel: int, args: Namespace) -> t
     """The samples between --start and --stop, of a channel that must exist."""
     if channel >= source.channels:
         raise ValueError(f"there is no channel {channel}: it has {source.channels}, counted from 0")
-    first = round(args.start * rate)
-    last = min(round(args.stop * rate), source.length) if args.stop else source.length
+    first, last = (round(min(time * rate, source.length)) for time in (args.start, args.stop or math.inf))
     if first >= last:
         raise ValueError(f"nothing lies between --start and --stop: the signal runs from 0 to {source.length / rate:g}")
     return first, last

@@ -7,16 +7,17 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis.separation import separate
-from ..io.atomic import atomic_output, check_output
+from ..io.atomic import check_output
 from ..io.audio.libsndfile import AUDIO_FORMATS
 from ..io.base import ReadOptions, SignalFile
 from ..io.blocks import spans
-from ..io.radio.sigmf import META, Annotation, write_sigmf
+from ..io.radio.sigmf import META, Annotation, SigmfFile, write_sigmf
 from ..io.selections import Track, write_raven, write_summary, write_tracks
 from ..io.signals import open_signal, write_signal
 from ..plot.tracks import draw_tracks
@@ -51,21 +52,32 @@ def run(args: Namespace) -> int:
             first, last = excerpt(source, rate or 1, channel, args)
             if args.channel is None and source.channels > 1:
                 warnings.warn(f"only channel 0 of {source.channels} is separated: choose with --channel", stacklevel=1)
+            if isinstance(source, SigmfFile) and len(captures := source.captures(first, last)) > 1:
+                warnings.warn(
+                    f"{len(captures)} captures are taken as one, whatever the retuning or the gap between them; the "
+                    f"second begins at {captures[1].start / (rate or 1):.9g}: choose one with --start and --stop",
+                    stacklevel=1,
+                )
             blocks = (source.read(first + start, first + stop)[channel].copy() for start, stop in spans(last - first))
             samples = np.concatenate(list(blocks))
             components = separate(samples, args.count, progress=sys.stderr.isatty())
+
+            # The earlier results stay until all the new ones are written.
+            folder.mkdir(parents=True, exist_ok=True)
+            draft = Path(resources.enter_context(TemporaryDirectory(".partial", ".", folder)))
+            suffix, digits, tracks = _suffix(source), len(str(len(components))), []
+            for number, part in enumerate(components, 1):
+                name = f"component-{number:0{digits}}{suffix}"
+                _write_component(draft / name, part.samples, first + part.start, source)
+                tracks.append(Track(name, first + part.start, part.frequency.astype(float), part.amplitude))
+            _write_tables(draft, tracks, source, channel)
         except ValueError as error:
             raise ValueError(f"{args.input}: {error}") from error
-
+        _draw(draft / PICTURE, samples, first, tracks, rate, args.input.name)
         for path in earlier:  # Or the components of two runs would mix.
             path.unlink()
-        suffix, digits, tracks = _suffix(source), len(str(len(components))), []
-        for number, component in enumerate(components, 1):
-            name = f"component-{number:0{digits}}{suffix}"
-            write_signal(folder / name, [component.samples[None]], _Samples(component.samples, rate), overwrite=False)
-            tracks.append(Track(name, first + component.start, component.frequency.astype(float), component.amplitude))
-        _write_tables(folder, tracks, source, channel)
-    _draw(folder / PICTURE, samples, first, tracks, rate, args.input.name)
+        for path in sorted(draft.iterdir()):
+            path.replace(folder / path.name)
     units = "" if rate else "; it has no sample rate, so times are in samples and frequencies in cycles a sample"
     say(f"{args.input}: {len(tracks)} component(s), written to {folder}{units}")
     return 0
@@ -92,11 +104,19 @@ def _suffix(source: SignalFile) -> str:
     return ".wav" if source.options.format in (*AUDIO_FORMATS, "m4a") else ".npy"
 
 
+def _write_component(path: Path, samples: np.ndarray, start: int, source: SignalFile) -> None:
+    own = _Samples(samples, source.sample_rate)
+    if isinstance(source, SigmfFile) and source.is_complex:
+        centres = {capture.centre for capture in source.captures(start, start + len(samples))}
+        write_sigmf(path, [own.samples], own, overwrite=False, centre=centres.pop() if len(centres) == 1 else None)
+    else:
+        write_signal(path, [own.samples], own, overwrite=False)
+
+
 def _write_tables(folder: Path, tracks: Sequence[Track], source: SignalFile, channel: int) -> None:
     rate = source.sample_rate
     for name, write in ((SUMMARY, write_summary), (TRACKS, write_tracks)):
-        with atomic_output(folder / name, overwrite=False) as partial:
-            write(partial, tracks, rate)
+        write(folder / name, tracks, rate)
     if source.is_complex:
         annotations = [
             Annotation(
@@ -110,8 +130,7 @@ def _write_tables(folder: Path, tracks: Sequence[Track], source: SignalFile, cha
         blocks = (source.read(start, stop) for start, stop in spans(source.length))
         write_sigmf(folder / f"{ANNOTATED}{META}", blocks, source, overwrite=False, annotations=annotations)
     elif rate:
-        with atomic_output(folder / RAVEN, overwrite=False) as partial:
-            write_raven(partial, tracks, rate, channel)
+        write_raven(folder / RAVEN, tracks, rate, channel)
 
 
 def _draw(path: Path, samples: np.ndarray, first: int, tracks: Sequence[Track], rate: float | None, title: str) -> None:
@@ -120,5 +139,4 @@ def _draw(path: Path, samples: np.ndarray, first: int, tracks: Sequence[Track], 
     draw_tracks([above, below], samples, first, tracks, rate)
     above.set_title(title, parse_math=False)
     above.label_outer()
-    with atomic_output(path, overwrite=False) as partial:
-        figure.savefig(partial, format="png")
+    figure.savefig(path)

@@ -12,6 +12,7 @@ from .overview import overview
 from .pictures import draw_overviews
 
 NUMBERED = 40  # More numbers than these would hide the tracks.
+FAINT = 0.2  # A component under this share of the loudest would be lost among cross terms.
 HEADROOM = 1.25  # The picture reaches this many times as high as the highest track.
 
 
@@ -22,9 +23,10 @@ def draw_tracks(
     scale = rate or 1
     band = HEADROOM * max((float(abs(track.frequency).max()) for track in tracks), default=0.5)
     band = max(band, 32 / len(samples))
-    picture = overview(
-        lambda start, stop: torch.from_numpy(samples[start:stop]), len(samples), scale, None, band * scale
-    )
+    settings = (lambda start, stop: torch.from_numpy(samples[start:stop])), len(samples), scale, None, band * scale
+    picture, peaks = overview(*settings), [track.amplitude.max() for track in tracks] or [1]
+    if picture.values.min() < 0 and min(peaks) < FAINT * max(peaks):
+        picture = overview(*settings, "reassigned")
     draw_overviews([picture._replace(times=picture.times + first / scale)] * 2, axes, timed=rate is not None)
     ax, colours = axes[1], colormaps["tab10"]
     image = ax.images[0]  # It stays as it is, for the colour bar.

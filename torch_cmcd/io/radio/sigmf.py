@@ -6,7 +6,7 @@ import math
 import re
 import tarfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -35,6 +35,14 @@ class Annotation(NamedTuple):
     length: int
     label: str
     edges: tuple[float, float] | None = None
+
+
+class Capture(NamedTuple):
+    """A stretch that was recorded in one go, and its centre frequency if that is stated."""
+
+    start: int
+    stop: int
+    centre: float | None
 
 
 class SigmfFile(PackedFile):
@@ -91,6 +99,9 @@ class SigmfFile(PackedFile):
             return dataset[at:]
         return Extent.whole(self.spill(piece for run in [*runs, dataset[at:]] for piece in pieces(run)))
 
+    def captures(self, start: int, stop: int) -> list[Capture]:
+        return _captures(self.metadata, start, stop)
+
     def extras(self) -> list[str]:
         names = [key for key in self.metadata["global"] if key not in _TECHNICAL]
         names += [key for capture in self.metadata["captures"] for key in capture if key != "core:sample_start"]
@@ -107,16 +118,20 @@ def write_sigmf(
     *,
     overwrite: bool,
     annotations: Sequence[Annotation] = (),
+    centre: float | None = None,
 ) -> None:
-    """Write a pair or, if `path` ends in .sigmf, an archive. `annotations` join those that the source has."""
-    metadata, encoding = _copied(source) if isinstance(source, SigmfFile) else _described(source)
+    """Write a pair or, if `path` ends in .sigmf, an archive. `annotations` join those that the source has.
+
+    `centre` is the centre frequency of a source of another format.
+    """
+    metadata, encoding = _copied(source) if isinstance(source, SigmfFile) else _described(source, centre)
     fields = metadata["global"]
     if source.sample_rate and source.sample_rate != fields.get("core:sample_rate"):
         if source.sample_rate > _HIGHEST_RATE:
             raise ValueError(f"SigMF holds rates of at most {_HIGHEST_RATE:g} Hz: write a .npy file")
         fields["core:sample_rate"] = source.sample_rate
     if annotations:
-        added = [_annotation(annotation, metadata) for annotation in annotations]
+        added = [fields for annotation in annotations for fields in _by_capture(annotation, metadata)]
         metadata["annotations"] = sorted(metadata["annotations"] + added, key=lambda a: _count(a, "core:sample_start"))
 
     def store(data: Path, meta: Path) -> None:
@@ -158,7 +173,7 @@ def _copied(source: SigmfFile) -> tuple[dict[str, Any], Encoding]:
     return metadata, source.samples.encoding
 
 
-def _described(source: SignalFile) -> tuple[dict[str, Any], Encoding]:
+def _described(source: SignalFile, centre: float | None) -> tuple[dict[str, Any], Encoding]:
     """The metadata for a signal from another format, in its own encoding if SigMF has that."""
     warn_of_loss(source.metadata_names())
     encoding = source.encoding
@@ -170,18 +185,32 @@ def _described(source: SignalFile) -> tuple[dict[str, Any], Encoding]:
         "core:num_channels": source.channels,
         "core:sha512": "",
     }
-    return {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}, encoding
+    capture = {"core:sample_start": 0} | ({} if centre is None else {"core:frequency": centre})
+    return {"global": fields, "captures": [capture], "annotations": []}, encoding
 
 
-def _annotation(annotation: Annotation, metadata: dict[str, Any]) -> dict[str, Any]:
-    start = int(annotation.start) + _count(metadata["global"], "core:offset")
-    fields = {"core:sample_start": start, "core:sample_count": int(annotation.length), "core:label": annotation.label}
-    if annotation.edges:
-        begun = [capture for capture in metadata["captures"] if _count(capture, "core:sample_start") <= start]
-        centre = begun[-1].get("core:frequency", 0) if begun else 0
-        low, high = (centre + float(edge) for edge in annotation.edges)
-        fields |= {"core:freq_lower_edge": low, "core:freq_upper_edge": high}
-    return fields
+def _by_capture(annotation: Annotation, metadata: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """An annotation's fields in each capture that it touches, since its edges are stored with the centre added."""
+    is_tuned = any(capture.get("core:frequency") is not None for capture in metadata["captures"])
+    for start, stop, centre in _captures(metadata, int(annotation.start), int(annotation.start + annotation.length)):
+        first = start + _count(metadata["global"], "core:offset")
+        fields = {"core:sample_start": first, "core:sample_count": stop - start, "core:label": annotation.label}
+        if annotation.edges and (centre is not None or not is_tuned):
+            low, high = ((centre or 0) + float(edge) for edge in annotation.edges)
+            fields |= {"core:freq_lower_edge": low, "core:freq_upper_edge": high}
+        yield fields
+
+
+def _captures(metadata: dict[str, Any], start: int, stop: int) -> list[Capture]:
+    """What lies of each capture between two samples, counted from the first of the dataset."""
+    offset = _count(metadata["global"], "core:offset")
+    centres: dict[int, Any] = {start: None}
+    for capture in sorted(metadata["captures"], key=lambda capture: _count(capture, "core:sample_start")):
+        if (first := max(_count(capture, "core:sample_start") - offset, start)) < stop:
+            centres[first] = centre = capture.get("core:frequency")
+            if centre is not None and not (_is_number(centre) and math.isfinite(centre)):
+                raise ValueError(f"core:frequency is {centre!r}, not a number of hertz: mend it")
+    return [Capture(first, last, centres[first]) for first, last in pairwise([*centres, stop])]
 
 
 def _parse(content: bytes) -> dict[str, Any]:
