@@ -92,4 +92,6 @@ def outside_inference() -> AbstractContextManager[object]:
 def full_precision(like: Tensor) -> AbstractContextManager[object]:
     """Suspends autocast, since fitted phases do not survive half precision."""
     kind = like.device.type
-    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
+    # PyTorch 2.9 cannot compile the question.
+    available = kind != "meta" and (torch.compiler.is_compiling() or torch.amp.is_autocast_available(kind))
+    return torch.autocast(kind, enabled=False) if available else nullcontext()
