@@ -37,6 +37,13 @@ def tones(length=20001):
     return 0.4 * np.sin(np.arange(length)[:, None] * [0.05, 0.11])
 
 
+def test_surround_sound_in_ogg_gets_a_warning(tmp_path):
+    soundfile.write(tmp_path / "in.wav", np.tile(tones(2000), 3), 16000)
+    for before, after in (("in.wav", "out.ogg"), ("out.ogg", "out.wav")):
+        with pytest.warns(UserWarning, match="surround speakers"):
+            copy(tmp_path / before, tmp_path / after)
+
+
 @pytest.mark.parametrize(("extension", "container", "subtype"), LOSSLESS + LOSSY)
 def test_output_keeps_length_rate_channels_and_encoding(tmp_path, extension, container, subtype):
     before, after = tmp_path / f"in.{extension}", tmp_path / f"out.{extension}"

@@ -144,3 +144,52 @@ def test_matlab_version_7_3(tmp_path):
     with h5py.File(output) as file:
         np.testing.assert_array_equal([file["run/z"]["real"], file["run/z"]["imag"]], [2 * VALUES.T, -2 * VALUES.T])
         assert file["run/Fs"][0, 0] == 500
+
+
+def test_a_signal_whose_name_begins_like_time(tmp_path):
+    np.savez(path := tmp_path / "in.npz", time_signal=X, spectrum=X[:51])
+    with pytest.raises(ValueError, match="any of several"):
+        io.read(path)
+    for variables in ({"time_data": X, "place": X[:3]}, {"t_axis": np.arange(100), "x": X}):
+        np.savez(path, **variables)
+        with pytest.warns(UserWarning, match="taking (time_data|x) "):
+            np.testing.assert_equal(io.read(path).samples, [X])
+
+
+def test_arrays_of_a_type_that_is_not_read_are_named(tmp_path):
+    log = np.zeros(100, [("volts", float, 3), ("flag", int)])
+    np.savez(tmp_path / "in.npz", log=log, gains=X[:2])
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file["log"] = log
+    for name, passed in (("in.npz", "log"), ("in.h5", "log/volts")):
+        with pytest.warns(UserWarning, match=f"passing over {passed}:"):
+            io.read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "unit"),
+    [("time", np.arange(100) / 2, "ms"), ("fs", 2, "kHz"), ("fs", 2000, "1/s"), ("dt", 500, "us")],
+)
+def test_a_unit_in_an_attribute(tmp_path, name, value, unit):
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file["x"] = X
+        file.create_dataset(name, data=value).attrs["Units"] = unit
+    assert io.read(tmp_path / "in.h5").sample_rate == 2000
+
+
+def test_each_signal_has_its_own_rate(tmp_path):
+    np.savez(tmp_path / "in.npz", ecg=X, audio=Y, fs=8000, fs_ecg=250, audio_rate=3)
+    assert [io.read(tmp_path / "in.npz", variable=name).sample_rate for name in ("ecg", "audio")] == [250, 8000]
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file["audio/x"], file["imu/x"], file["imu/fs"] = np.tile(X, 40), np.tile(Y, 2), 50
+    assert io.read(tmp_path / "in.h5", variable="audio/x").sample_rate is None
+
+
+@pytest.mark.parametrize(
+    ("others", "doubt"),
+    [({"t": 739000 + np.arange(100) / 86400}, "MATLAB's days"), ({"dx": 0.25, "dt": 2}, "dx is taken")],
+)
+def test_a_doubtful_rate_gets_a_warning(tmp_path, others, doubt):
+    np.savez(tmp_path / "in.npz", x=X, **others)
+    with pytest.warns(UserWarning, match=doubt):
+        io.read(tmp_path / "in.npz")

@@ -44,6 +44,12 @@ def is_time_name(name: str) -> bool:
     return _TIME_NAME.fullmatch(name) is not None
 
 
+def may_name_a_signal(name: str) -> bool:
+    """Whether a name is not like time at all, or goes on with something other than a unit, as `time_series` does."""
+    match = _TIME_NAME.fullmatch(name)
+    return match is None or bool(match[1] and unit_in_seconds(match[1]) is None)
+
+
 def unit_in_seconds(label: str) -> float | None:
     """The unit of time that a label names, if any."""
     match = _UNIT.search(plain_spelling(label))

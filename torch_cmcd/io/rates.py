@@ -19,16 +19,17 @@ _POWER = re.compile(r"\s*[*x\u00b7\u00d7]\s*10(?:\^|\*\*)(?=[-+]?\d)")
 _UNCLEAR = re.compile(
     r"[1-9]\d{0,2}[, ]\d{3}(?![\de])|[\d.,]+\s*[*^/\u00b7\u00d7]\s*\d"
 )  # Thousands, or a sum to be done.
-_MICRO = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n", "pico": "p"}
+_SPELLINGS = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n", "pico": "p"}
+_SPELLINGS |= {"kilo": "k", "hertz": "hz", " 1/s": " hz"}
 _SECONDS = {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "s": 1}
 _HERTZ = {"k": 1e3, "m": 1e6, "g": 1e9}  # Nobody samples in millihertz.
 
 
 def plain_spelling(text: str) -> str:
-    """In lower case, with the prefixes of units as single ASCII letters."""
+    """In lower case, with units in their short ASCII forms."""
     text = text.lower()
-    for spelling, prefix in _MICRO.items():
-        text = text.replace(spelling, prefix)
+    for spelling, short in _SPELLINGS.items():
+        text = text.replace(spelling, short)
     return text
 
 

@@ -13,7 +13,7 @@ from ..axes import time_axis
 from ..base import ReadOptions, SignalFile
 from ..disk import put, representable, take
 from ..rates import names_interval, names_rate
-from .variables import choose_signal, find_sample_rate
+from .variables import UNITS, choose_signal, find_sample_rate, warn_of_unread
 
 _PARTS = ({"real": 0, "imag": 1}, {"re": 0, "im": 1}, {"r": 0, "i": 1}, {"i": 0, "q": 1})
 _NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -37,8 +37,10 @@ class Hdf5File(SignalFile):
             self.is_matlab = stream.read(6) == b"MATLAB"
         self.arrays: dict[str, _Array] = {}
         self.attributes: dict[str, float | str] = {}
+        self.unread: list[str] = []
         with _plain_errors(), h5py.File(path, "r") as self.file:
             self._visit(self.file, "", set(), 0)
+            warn_of_unread(self.unread, options.variable)
             # MATLAB's order of axes is the reverse of HDF5's.
             shapes = {name: array.shape[:: -1 if self.is_matlab else 1] for name, array in self.arrays.items()}
             name = choose_signal(shapes, options.variable)
@@ -63,6 +65,8 @@ class Hdf5File(SignalFile):
         for key in item.attrs:
             if (names_rate(str(key)) or names_interval(str(key))) and (value := _scalar(item.attrs[key])) is not None:
                 self.attributes[f"{name}/{key}"] = value
+            elif str(key).lower() in ("unit", "units") and isinstance(value := _scalar(item.attrs[key]), str):
+                self.attributes[f"{name}/{UNITS}"] = value
         kind = _scalar(item.attrs.get("MATLAB_class")) if self.is_matlab else None
         if isinstance(item, h5py.Group):
             if "MATLAB_sparse" in item.attrs or kind not in (None, "struct"):
@@ -81,6 +85,7 @@ class Hdf5File(SignalFile):
         elif item.shape is not None and kind in (None, *_NUMERIC_CLASSES) and "MATLAB_empty" not in item.attrs:
             for suffix, fields in _numeric_parts(item.dtype):
                 self.arrays[name + suffix] = _Array(item.name, item.shape, fields)
+            self.unread += [f"{name}/{field}" for field in item.dtype.names or () if item.dtype[field].shape]
 
     def _vector(self, name: str, start: int, stop: int) -> np.ndarray:
         place, shape, fields = self.arrays[name]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import ReadOptions, SignalFile
 from .npy import NpyFile, npy_header
-from .variables import Shapes, choose_signal, find_sample_rate
+from .variables import Shapes, choose_signal, find_sample_rate, warn_of_unread
 
 
 class NpzFile(SignalFile):
@@ -31,13 +31,16 @@ class NpzFile(SignalFile):
         self.paired = self.member.paired
 
     def _numeric_shapes(self) -> Shapes:
-        shapes = {}
+        shapes, records = {}, []
         for name in self.archive.namelist():
             if name.endswith(".npy"):
                 with self.archive.open(name) as stream:
                     shape, _, dtype = npy_header(stream)
                 if dtype.kind in "iufc":
                     shapes[name.removesuffix(".npy")] = shape
+                elif dtype.names:
+                    records.append(name.removesuffix(".npy"))
+        warn_of_unread(records, self.options.variable)
         return shapes
 
     def _unpack(self, name: str) -> Path:

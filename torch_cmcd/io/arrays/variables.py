@@ -11,7 +11,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ..axes import Clock, is_time_name, unit_in_seconds
+from ..axes import Clock, is_time_name, may_name_a_signal, unit_in_seconds
 from ..rates import names_interval, names_rate, stated_rate
 
 Shapes = dict[str, tuple[int, ...]]
@@ -19,6 +19,9 @@ Read = Callable[[str, int, int], np.ndarray]  # Of a scalar or a vector: its nam
 
 _DOMINANT = 16  # An array with so many times the values of any other is the signal, and those describe it.
 _LISTED = 12
+_SIGNAL = 128  # So many values may be a signal with a rate of its own, however long the chosen one is.
+_DATENUMS = 730486, 766645  # MATLAB's numbers of the days of this century.
+UNITS = "units"  # The attribute that gives a value's unit.
 
 
 def choose_signal(shapes: Shapes, wanted: str | None) -> str:
@@ -29,8 +32,14 @@ def choose_signal(shapes: Shapes, wanted: str | None) -> str:
     if wanted in arrays:
         return str(wanted)
     matches = arrays if wanted is None else _matching(arrays, wanted)
-    signals = [name for name in matches if not is_time_name(_steps(name)[-1])] or matches
+    signals = [name for name in matches if not is_time_name(_steps(name)[-1])]
+    lengths = {size for name in signals for size in shapes[name]}
+    doubtful = [name for name in matches if name not in signals and may_name_a_signal(_steps(name)[-1])]
+    signals += [name for name in doubtful if not math.prod(shapes[name]) == max(shapes[name]) in lengths]
+    signals = signals or matches
     if len(signals) == 1:
+        if wanted is None and set(doubtful) - set(signals):
+            _warn_of_choice(signals[0], shapes)
         return signals[0]
     if wanted is None:
         first, second, *_ = sorted(signals, key=lambda name: -math.prod(shapes[name]))
@@ -38,13 +47,23 @@ def choose_signal(shapes: Shapes, wanted: str | None) -> str:
         is_dominant = math.prod(shapes[first]) >= _DOMINANT * math.prod(shapes[second])
         if is_dominant or len(outermost) == 1:
             chosen = first if is_dominant else outermost[0]
-            warnings.warn(f"taking {chosen} {shapes[chosen]} as the signal; --variable names another", stacklevel=1)
+            _warn_of_choice(chosen, shapes)
             return chosen
     problem = "the signal could be any of several arrays" if matches else f"there is no array {wanted!r}"
     choices = matches or arrays
     listing = ", ".join(f"{name} {shapes[name]}" for name in choices[:_LISTED])
     more = f" and {len(choices) - _LISTED} more" if len(choices) > _LISTED else ""
     raise ValueError(f"{problem}: choose with --variable among {listing}{more}")
+
+
+def warn_of_unread(names: list[str], wanted: str | None) -> None:
+    """Of arrays whose type is not read. One may be the signal, unless the user has named that."""
+    if names and wanted is None:
+        warnings.warn(f"passing over {', '.join(names[:_LISTED])}: save a signal as a plain array", stacklevel=1)
+
+
+def _warn_of_choice(chosen: str, shapes: Shapes) -> None:
+    warnings.warn(f"taking {chosen} {shapes[chosen]} as the signal; --variable names another", stacklevel=1)
 
 
 def _matching(names: list[str], pattern: str) -> list[str]:
@@ -64,14 +83,23 @@ def find_sample_rate(
     # What is attached to another array, or stands with another signal, describes that one.
     others = {tuple(_steps(name)): math.prod(shape) for name, shape in shapes.items() if math.prod(shape) > 1}
     others = {steps: size for steps, size in others.items() if not is_time_name(steps[-1])}
-    rivals = [steps for steps, size in others.items() if _DOMINANT * size > math.prod(shapes[signal])]
+    rivals = [steps for steps, size in others.items() if size > min(math.prod(shapes[signal]) / _DOMINANT, _SIGNAL)]
     foreign = {*others, *(steps[:depth] for steps in rivals for depth in range(len(steps)))}
     foreign -= {tuple(own[:depth]) for depth in range(len(own) + 1)}
     values, ranks = dict(attributes or {}), {}
+
+    def plain(name: str) -> str:
+        """The last step, without the signal's name if it is like `fs_ecg`. A `chirp_rate` is something else."""
+        last = _steps(name)[-1]
+        rest = re.sub(rf"^{re.escape(own[-1])}|{re.escape(own[-1])}$", "", last, count=1, flags=re.IGNORECASE)
+        return rest if names_rate(rest) and not names_rate(last) and rest.strip("_ ").lower()[:4] != "rate" else last
+
     for name in [*shapes, *values]:
         *scope, last = _steps(name)
         size = math.prod(shapes.get(name, ()))
-        if size == 1 and (names_rate(last) or names_interval(last)):
+        if size == 1 and plain(name) != last:
+            kind = -1
+        elif size == 1 and (names_rate(last) or names_interval(last)):
             kind = 0 if names_rate(last) else 2
         elif name != signal and is_time_name(last) and size == length == max(shapes.get(name) or [0]):
             kind = 1
@@ -82,20 +110,25 @@ def find_sample_rate(
             ranks[name] = (-shared, len(scope) - shared, kind)
 
     def rate_from(name: str) -> float | None:
-        last = _steps(name)[-1]
+        last, unit = plain(name), values.get(f"{name}/{UNITS}", "")
         if name in values:
             return stated_rate(last, values[name])
         if math.prod(shapes[name]) == 1:
-            return stated_rate(last, float(read(name, 0, 1).real.item()))
+            value = float(read(name, 0, 1).real.item())
+            return stated_rate(last, f"{value:.17e} {unit}" if unit else value)
         clock = Clock(lambda start, stop: read(name, start, stop).real.astype(float), length)
-        return clock.sample_rate(unit_in_seconds(last))
+        seconds = unit_in_seconds(f"{last} ({unit})")
+        if seconds is None and _DATENUMS[0] < clock.first < _DATENUMS[1] and clock.step < 1:
+            warnings.warn(f"{name} is taken for seconds; if it holds MATLAB's days, give --sample-rate", stacklevel=1)
+        return clock.sample_rate(seconds)
 
     for rank in sorted(set(ranks.values())):
-        found = {name: rate for name in ranks if ranks[name] == rank and (rate := rate_from(name))}
-        if found:
-            name, rate = next(iter(found.items()))
-            if len(set(found.values())) > 1:
-                warnings.warn(f"several variables give a rate, and {name} is taken: {rate:g} Hz", stacklevel=1)
+        rates = {name: rate_from(name) for name in ranks if ranks[name] == rank}
+        for name, rate in rates.items():
+            if not rate:
+                continue
+            if len(set(rates.values())) > 1:
+                warnings.warn(f"several variables may give a rate, and {name} is taken: {rate:g} Hz", stacklevel=1)
             return rate
     return None
 

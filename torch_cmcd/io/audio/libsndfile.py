@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -48,6 +49,7 @@ _ENCODINGS = {
 _FAMILIES = {"VORBIS": "Ogg Vorbis", "OPUS": "Opus", "WAVEX": "WAV", "RF64": "WAV"}
 # At their default quality these encoders add noise only 20 dB below the signal, which would undo the denoising.
 _COMPRESSION = {"VORBIS": 0.0, "MPEG_LAYER_III": 0.0, "OPUS": 0.5}
+_SURROUND = 3, 5, 6, 7, 8  # Channels.
 _NATIVE = "<" if sys.byteorder == "little" else ">"
 _LARGEST_WAV = (1 << 32) - (1 << 16)  # With room for the header and tags.
 
@@ -136,6 +138,9 @@ def write_audio(path: Path, blocks: Iterable[np.ndarray], source: SignalFile, fo
                 codec = codec._replace(subtype=subtype)
     if format == "wav" and source.length * source.stored_channels * _ENCODINGS[codec.subtype].width > _LARGEST_WAV:
         codec = codec._replace(container="RF64")
+    is_ogg = source.options.format in ("ogg", "opus")
+    if is_ogg != (codec.container == "OGG") and source.stored_channels in _SURROUND:
+        warnings.warn("the channels keep their order, but Ogg gives surround speakers another", stacklevel=1)
     tags = source.tags()
     _encode(path, source.unpaired(blocks), source, codec, tags)
     kept = _tags(path) if tags else {}
