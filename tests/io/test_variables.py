@@ -193,3 +193,9 @@ def test_a_doubtful_rate_gets_a_warning(tmp_path, others, doubt):
     np.savez(tmp_path / "in.npz", x=X, **others)
     with pytest.warns(UserWarning, match=doubt):
         io.read(tmp_path / "in.npz")
+
+
+def test_times_in_a_matrix_get_a_warning(tmp_path):
+    scipy.io.savemat(tmp_path / "in.mat", {"data": np.c_[np.arange(100) / 1000, X]})
+    with pytest.warns(UserWarning, match="channel 0 rises evenly"):
+        assert io.read(tmp_path / "in.mat").samples.shape == (2, 100)

@@ -11,6 +11,7 @@ from .blocks import spans
 from .rates import plain_spelling, rate_of_step
 
 FEW_CHANNELS = 16
+_EVEN = 0.01  # Of a step.
 
 _TIME_NAME = re.compile(
     r"(?:t|times?|time_?stamp|sec|secs|seconds?|x_value|zeit|temps|tiempo)(?:[\W_]+(.*))?", re.IGNORECASE
@@ -37,6 +38,14 @@ def time_axis(shape: tuple[int, ...], chosen: int | None, *, usual: int) -> int:
             raise ValueError(f"the time axis of an array of shape {shape} is unclear: name it with --axis")
         warnings.warn(f"taking axis {axis} of shape {shape} as the time axis; --axis names another", stacklevel=1)
     return axis
+
+
+def warn_of_times(first: np.ndarray) -> None:
+    """If the first channel of a matrix begins as times would. Nothing in such a file says that it is no signal."""
+    if len(first) > FEW_CHANNELS and np.isrealobj(first) and np.isfinite(first).all():
+        clock = Clock(lambda start, stop: first[start:stop].astype(float), len(first))
+        if clock.rising and clock.jitter < _EVEN * clock.step:
+            warnings.warn("channel 0 rises evenly, but is taken for a signal: save times on their own", stacklevel=1)
 
 
 def is_time_name(name: str) -> bool:

@@ -15,15 +15,17 @@ from .atomic import atomic_output
 from .audio.libsndfile import AUDIO_FORMATS, write_audio
 from .audio.m4a import M4aFile
 from .audio.wav import WavFile
+from .axes import FEW_CHANNELS, warn_of_times
 from .base import ReadOptions, SignalFile, warn_of_loss
 from .folders import signal_files
-from .formats import READERS, format_of_file
+from .formats import ARRAYS, READERS, format_of_file
 from .radio.raw import RAW_FORMATS, raw_bytes
 from .radio.sigmf import write_sigmf
 
 __all__ = ["Signal", "open_signal", "read", "read_signal", "signal_files", "write_signal"]
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_GLANCE = 256  # Samples.
 
 
 class Signal(NamedTuple):
@@ -83,6 +85,8 @@ def open_signal(path: Path, options: ReadOptions | None = None) -> Iterator[Sign
         if source.length == 0:
             raise ValueError("the file is empty: it has a header but no samples")
         source.check_pairs()
+        if format in ARRAYS and 1 < source.stored_channels <= FEW_CHANNELS:
+            warn_of_times(source.read_stored(0, min(source.length, _GLANCE))[0])
         yield source
 
 
