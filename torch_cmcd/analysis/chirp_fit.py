@@ -94,9 +94,8 @@ def _gate(envelope: Tensor) -> Tensor:
     most, start, stop = best(index, best(start, index)[2])
     outside = (index[:-1] < start) | (index[:-1] >= stop)
     noise = (envelope - ~outside * (sums.gather(-1, stop) - sums.gather(-1, start)) / (stop - start)).square()
-    return 1 - (outside & (most - sums[..., -1:].square() / length > 2 * SURE * noise.mean(-1, keepdim=True))).to(
-        envelope.dtype
-    )
+    sure = most - sums[..., -1:].square() / length > 2 * SURE * noise.mean(-1, keepdim=True)
+    return 1 - (outside & sure).to(envelope.dtype)
 
 
 def _parameters(angles: Tensor, half: float) -> tuple[Tensor, Tensor, Tensor]:

@@ -16,9 +16,8 @@ _VALUE = re.compile(r"(?:ch\d+:)?[\s(]*\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?
 # Spaces group thousands only before a unit: without one, they may part the values of several channels.
 _GROUPED = re.compile(r"\b\d{1,3}(?:(?:['_\u2019\u00a0\u2009\u202f]\d{3})+\b|(?: \d{3})+(?= ?[a-z]))")
 _POWER = re.compile(r"\s*[*x\u00b7\u00d7]\s*10(?:\^|\*\*)(?=[-+]?\d)")
-_UNCLEAR = re.compile(
-    r"[1-9]\d{0,2}[, ]\d{3}(?![\de])|[\d.,]+\s*[*^/\u00b7\u00d7]\s*\d"
-)  # Thousands, or a sum to be done.
+# Digits that may be thousands, or a sum that is yet to be done.
+_UNCLEAR = re.compile(r"[1-9]\d{0,2}[, ]\d{3}(?![\de])|[\d.,]+\s*[*^/\u00b7\u00d7]\s*\d")
 _SPELLINGS = {"\u00b5": "u", "\u03bc": "u", "\udcb5": "u", "micro": "u", "milli": "m", "nano": "n", "pico": "p"}
 _SPELLINGS |= {"kilo": "k", "hertz": "hz", " 1/s": " hz"}
 _SECONDS = {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "s": 1}

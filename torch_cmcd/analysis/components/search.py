@@ -15,9 +15,7 @@ ROUNDS, LONG_ROUNDS = 8, 5
 COOLING = 6.0  # The least factor by which the overstatement of the noise falls in a round.
 SCANS = 6  # So many components at the same time can be added in a round.
 SUSPECT = 3.0  # A long stretch that is this much louder than its map, and yields nothing, has a wrong map.
-ALONE = (
-    20.0  # Nats that a part counts for if it stands alone, as it may have no merit. Its cost would reward overfitting.
-)
+ALONE = 20.0  # Nats for a part that stands alone, which may have no merit. Its own cost would reward overfitting.
 BETTER = 1.0  # Nats that a move must gain.
 # The work, as `Scene.work` counts it, after which moves are given up: in a short stretch, and in a long one. A busy
 # recording would never run out of slight gains. A gain of a good share of the parts' cost starts the count again.
