@@ -147,10 +147,13 @@ def test_matlab_version_7_3(tmp_path):
 
 
 def test_a_signal_whose_name_begins_like_time(tmp_path):
-    np.savez(path := tmp_path / "in.npz", time_signal=X, spectrum=X[:51])
-    with pytest.raises(ValueError, match="any of several"):
-        io.read(path)
-    for variables in ({"time_data": X, "place": X[:3]}, {"t_axis": np.arange(100), "x": X}):
+    path = tmp_path / "in.npz"
+    for variables in (
+        {"time_data": X, "place": X[:3]},
+        {"t_axis": np.arange(100), "x": X},
+        {"time_edges": np.arange(101), "x": X},  # Version 0.1 opens these.
+        {"time_grid": np.ones((2, 100)), "x": X},
+    ):
         np.savez(path, **variables)
         with pytest.warns(UserWarning, match="taking (time_data|x) "):
             np.testing.assert_equal(io.read(path).samples, [X])

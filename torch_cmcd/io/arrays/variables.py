@@ -33,9 +33,9 @@ def choose_signal(shapes: Shapes, wanted: str | None) -> str:
         return str(wanted)
     matches = arrays if wanted is None else _matching(arrays, wanted)
     signals = [name for name in matches if not is_time_name(_steps(name)[-1])]
-    lengths = {size for name in signals for size in shapes[name]}
+    largest = max((math.prod(shapes[name]) for name in signals), default=math.inf)
     doubtful = [name for name in matches if name not in signals and may_name_a_signal(_steps(name)[-1])]
-    signals += [name for name in doubtful if not math.prod(shapes[name]) == max(shapes[name]) in lengths]
+    signals += [name for name in doubtful if math.prod(shapes[name]) >= _DOMINANT * largest]
     signals = signals or matches
     if len(signals) == 1:
         if wanted is None and set(doubtful) - set(signals):
